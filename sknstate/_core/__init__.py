@@ -1,0 +1,1 @@
+"""What every estimator shares: input validation, the EM driver and the thread pool."""

@@ -1,0 +1,48 @@
+"""Base classes: stable names in pickles, a format version, and scikit-learn's tags."""
+
+from itertools import takewhile
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+
+# Raise this when fitted attributes change meaning, and migrate older states in Estimator.__setstate__.
+FORMAT_VERSION = 1
+
+
+class PublicName:
+    """Makes a class pickle under its public package, so that private modules can move."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        parts = cls.__module__.split(".")
+        if parts[0] == "sknstate":
+            cls.__module__ = ".".join(takewhile(lambda part: not part.startswith("_"), parts))
+
+
+class Estimator(PublicName, BaseEstimator):
+    """Base of every estimator in the package."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version", FORMAT_VERSION)
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {version} by a newer sknstate, and this one "
+                f"reads formats up to {FORMAT_VERSION}. Upgrade sknstate to open it."
+            )
+        super().__setstate__(state)
+
+
+class SignalEstimator(Estimator):
+    """Base of the estimators that take trials or one continuous recording."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # With the 3-D tag alone, scikit-learn would skip its checks.
+        tags.input_tags.two_d_array = True
+        tags.input_tags.three_d_array = True
+        return tags

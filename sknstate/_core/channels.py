@@ -1,0 +1,40 @@
+"""Matching channel names across the spellings of different amplifiers."""
+
+import re
+from collections.abc import Sequence
+
+_TYPE_PREFIX = re.compile(r"^(eeg|ecog|seeg|emg|eog)[\s_:-]+(?=[a-z])")
+_REFERENCE_SUFFIX = re.compile(r"\s*-\s*(ref|le|avg|car)$")
+
+
+def channel_key(name: str) -> str:
+    """Reduce ``C3..``, ``c3`` and ``EEG C3-Ref`` to one spelling."""
+    key = name.strip().rstrip(". ").casefold()
+    return _REFERENCE_SUFFIX.sub("", _TYPE_PREFIX.sub("", key))
+
+
+def match_channels(wanted: Sequence[str], available: Sequence[str], source: str = "X") -> list[int]:
+    """Find each wanted channel among those of `source`; an exact name wins over another spelling."""
+    if list(wanted) == list(available):
+        return list(range(len(available)))
+    by_key: dict[str, list[int]] = {}
+    for index, name in enumerate(available):
+        by_key.setdefault(channel_key(name), []).append(index)
+
+    missing = [str(name) for name in wanted if channel_key(name) not in by_key]
+    if missing:
+        raise ValueError(
+            f"{source} has no channel {', '.join(map(repr, missing))}. "
+            f"Its channels are: {', '.join(available)}. Choose among those, or rename them."
+        )
+    indices = []
+    for name in wanted:
+        alike = by_key[channel_key(name)]
+        candidates = [index for index in alike if available[index] == name] or alike
+        if len(candidates) > 1:
+            raise ValueError(
+                f"Channel {str(name)!r} could be any of {[available[i] for i in candidates]} in {source}. "
+                "Give its exact name, and make that name unique."
+            )
+        indices.append(candidates[0])
+    return indices

@@ -1,0 +1,52 @@
+"""Checks of constructor parameters, made in ``fit``."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+
+def check_integer(name: str, value: Any, minimum: int = 1) -> int:
+    """Return `value` if it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` if it is a finite number from `low` to `high`, both included."""
+    if not _is_finite(value) or not low <= value <= high:
+        raise ValueError(f"{name} must be a finite number in [{low:g}, {high:g}], got {value!r}.")
+    return float(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Return `value` if it is a finite number above zero."""
+    if not _is_finite(value) or value <= 0:
+        raise ValueError(f"{name} must be a finite number above 0, got {value!r}.")
+    return float(value)
+
+
+def check_option(name: str, value: Any, options: Collection[Any]) -> None:
+    """Raise unless `value` is one of `options`."""
+    if not (value is None or isinstance(value, str | int)) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+
+
+def resolve_sfreq(sfreq: float | None, input_sfreq: float | None) -> float:
+    """Return the sampling rate in hertz, from the parameter or from an MNE input; never a guess."""
+    if sfreq is None:
+        if input_sfreq is None:
+            raise ValueError("The sampling rate is unknown: set sfreq (in Hz), or pass MNE Epochs or Raw.")
+        return input_sfreq
+    sfreq = check_positive("sfreq", sfreq)
+    if input_sfreq is not None and not math.isclose(sfreq, input_sfreq, rel_tol=1e-6):
+        raise ValueError(
+            f"sfreq is {sfreq:g} Hz, but the input is sampled at {input_sfreq:g} Hz. "
+            "Resample the input, or fit again with its own rate."
+        )
+    return sfreq
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -1,0 +1,149 @@
+"""One thread pool, which stays within the limits set by joblib and threadpoolctl."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import joblib
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Sums are grouped the same way whatever the number of threads, so that they round the same way.
+_SUM_GROUPS = 16
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+@cache
+def _n_cores() -> int:
+    return joblib.cpu_count()
+
+
+class _Pool:
+    """The process's worker threads, and the BLAS limits that they displace while at work."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.executor = ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="sknstate")
+        self.local = threading.local()
+        self.n_users = 0
+        self.outer_limits: list[int] = []
+
+    def blas_limits(self) -> list[int]:
+        return self.outer_limits if self.n_users else [blas.get_num_threads() for blas in _blas_libraries()]
+
+
+_pool = _Pool()
+
+
+def _forget_pool() -> None:
+    global _pool
+    _pool = _Pool()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pool)  # threads do not survive a fork
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, so that it neither fights our threads nor changes its rounding."""
+    pool = _pool
+    with pool.lock:
+        if pool.n_users == 0:
+            pool.outer_limits = pool.blas_limits()
+            for blas in _blas_libraries():
+                blas.set_num_threads(1)
+        pool.n_users += 1
+    try:
+        yield
+    finally:
+        with pool.lock:
+            pool.n_users -= 1
+            if pool.n_users == 0:
+                for blas, limit in zip(_blas_libraries(), pool.outer_limits, strict=True):
+                    blas.set_num_threads(limit)
+
+
+def n_threads(n_jobs: int | None = None) -> int:
+    """Count the threads to use: `n_jobs`, or for None and -1 all that joblib and threadpoolctl allow."""
+    if n_jobs == 0:
+        raise ValueError("n_jobs=0 has no meaning: give a number of threads, or None for all cores.")
+    if getattr(_pool.local, "busy", False):
+        return 1
+    with _pool.lock:
+        limits = _pool.blas_limits()
+    allowed = min([_n_cores(), *limits])
+    # Where BLAS cannot be asked (Apple's Accelerate), this variable still carries joblib's limit.
+    if not limits and os.environ.get("OMP_NUM_THREADS", "").isdigit():
+        allowed = min(allowed, int(os.environ["OMP_NUM_THREADS"]))
+    if n_jobs is None:
+        return max(1, allowed)
+    return max(1, min(n_jobs, allowed) if n_jobs > 0 else allowed + 1 + n_jobs)
+
+
+def map_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None = None
+) -> list[Result]:
+    """Return ``[function(item) for item in items]``, computed on threads. Nested calls run serially."""
+    n_workers = min(n_threads(n_jobs), len(items))
+    with serial_blas():
+        if n_workers <= 1:
+            return [function(item) for item in items]
+
+        results: list[Any] = [None] * len(items)
+        pending = iter(range(len(items)))
+
+        def work() -> None:
+            _pool.local.busy = True
+            try:
+                for index in pending:
+                    results[index] = function(items[index])
+            finally:
+                _pool.local.busy = False
+                for _ in pending:  # after an error or Ctrl-C, leave the other threads nothing to start
+                    pass
+
+        futures = [_pool.executor.submit(work) for _ in range(n_workers - 1)]
+        try:
+            work()
+        finally:
+            started = [future for future in futures if not future.cancel()]
+            wait(started)
+        for future in started:
+            future.result()
+        return results
+
+
+def sum_threads(
+    function: Callable[[Item], Sequence[Any]], items: Sequence[Item], n_jobs: int | None = None
+) -> list[Any]:
+    """Add up, term by term, the tuples of arrays that `function` gives for each item.
+
+    Few partial sums are alive at once, and the result does not depend on the number of threads.
+    """
+
+    def sum_group(group: range) -> list[Any]:
+        return add_terms(function(items[index]) for index in group)
+
+    n_groups = min(_SUM_GROUPS, len(items))
+    groups = [range(first, len(items), n_groups) for first in range(n_groups)]
+    return add_terms(iter(map_threads(sum_group, groups, n_jobs)))
+
+
+def add_terms(parts: Iterator[Sequence[Any]]) -> list[Any]:
+    """Add tuples of arrays or numbers term by term."""
+    totals = list(next(parts))
+    for part in parts:
+        totals = [total + term for total, term in zip(totals, part, strict=True)]
+    return totals
