@@ -1,0 +1,213 @@
+"""Band-pass, notch and resampling along the last axis: zero-phase, or causal and chunk by chunk.
+
+Every filter works on the signal's distance from its first sample, so a large offset causes neither a
+transient nor a loss of precision. A missing sample stays missing (NaN) and does not spoil the rest.
+"""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from .._core.parameters import check_integer, check_positive
+from .._core.typing import Array
+
+Band = tuple[float | None, float | None]
+
+_MAX_RESAMPLING_FACTOR = 1000
+
+
+def check_band(band: Any) -> Band:
+    """Return `band` as (low, high) in hertz, with None for an open edge; a low edge of 0 is open too."""
+    if not isinstance(band, tuple | list | np.ndarray) or len(band) != 2:
+        raise ValueError(f"band must be (low, high) in Hz, with None for an open edge; got {band!r}.")
+    low, high = band
+    low = None if low is None or np.array_equal(low, 0) else check_positive("The low edge of band", low)
+    high = None if high is None else check_positive("The high edge of band", high)
+    if low is not None and high is not None and low >= high:
+        raise ValueError(f"band is ({low:g}, {high:g}) Hz, but its low edge must be below its high edge.")
+    return low, high
+
+
+def require_below_nyquist(name: str, frequency: float | None, sfreq: float) -> None:
+    """Raise unless a signal sampled at `sfreq` can hold `frequency`."""
+    if frequency is not None and frequency >= sfreq / 2:
+        raise ValueError(
+            f"{name} reaches {frequency:g} Hz, but a signal sampled at {sfreq:g} Hz holds only frequencies "
+            f"below {sfreq / 2:g} Hz, its Nyquist frequency. Lower {name}."
+        )
+
+
+def design_band_pass(sfreq: float, band: Any, order: int = 4) -> Array:
+    """Return a Butterworth filter's second-order sections, (n_sections, 6); none if both edges are open."""
+    low, high = check_band(band)
+    order = check_integer("order", order)
+    require_below_nyquist("band", high or low, sfreq)
+    if low is None and high is None:
+        return np.empty((0, 6))
+    if low is None or high is None:
+        return signal.butter(order, high or low, "lowpass" if high else "highpass", fs=sfreq, output="sos")
+    return signal.butter(order, (low, high), "bandpass", fs=sfreq, output="sos")
+
+
+def design_notch(sfreq: float, freq: float, harmonics: bool = True, width: float = 2.0) -> Array:
+    """Return a section, (n_sections, 6), for `freq` and each harmonic below Nyquist, `width` Hz wide."""
+    freq, width = check_positive("notch", freq), check_positive("width", width)
+    require_below_nyquist("notch", freq, sfreq)
+    centers = freq * np.arange(1, math.ceil(sfreq / 2 / freq) if harmonics else 2)
+    return np.array([np.concatenate(signal.iirnotch(center, center / width, sfreq)) for center in centers])
+
+
+def band_pass(data: Array, sfreq: float, band: Any, *, order: int = 4, causal: bool = False) -> Array:
+    """Keep `band`, (low, high) in hertz with either edge None. Looks ahead in time unless `causal`."""
+    return apply_filter(data, design_band_pass(sfreq, band, order), causal=causal)
+
+
+def notch(
+    data: Array,
+    sfreq: float,
+    freq: float,
+    *,
+    harmonics: bool = True,
+    width: float = 2.0,
+    causal: bool = False,
+) -> Array:
+    """Remove `freq` (Hz) and its harmonics. Looks ahead in time unless `causal`."""
+    return apply_filter(data, design_notch(sfreq, freq, harmonics, width), causal=causal)
+
+
+def apply_filter(data: Array, sections: Array, *, causal: bool = False) -> Array:
+    """Filter (..., n_times) into a new float64 array: forwards if `causal`, else forwards and backwards."""
+    if causal or len(sections) == 0:
+        return CausalFilter(sections)(data)
+    data = np.asarray(data, dtype=np.float64)
+    origin = _first_finite(data)
+    centered, missing = _hold_over_gaps(data - origin, 0.0)
+    padding = min(_settling_samples(sections), data.shape[-1] - 1)
+    filtered = signal.sosfiltfilt(sections, centered, padlen=padding) + _dc_gain(sections) ** 2 * origin
+    return _restore_gaps(filtered, missing)
+
+
+class CausalFilter:
+    """A filter that keeps its state: chunk by chunk gives exactly the result of all at once.
+
+    It starts as if each channel had always been at its first value. Call it on chunks of (..., n_times).
+    """
+
+    def __init__(self, sections: Array) -> None:
+        self._sections = sections
+        self._gain = _dc_gain(sections)
+        self._origin: Any = None
+        self._state: Any = None
+        self._last: Any = 0.0
+
+    def __call__(self, chunk: Array) -> Array:
+        if len(self._sections) == 0 or np.shape(chunk)[-1] == 0:
+            return np.array(chunk, dtype=np.float64)
+        chunk = np.asarray(chunk, dtype=np.float64)
+        if self._state is None:
+            self._state = np.zeros((len(self._sections), *chunk.shape[:-1], 2))
+        if self._origin is None or np.isnan(self._origin).any():
+            first = _first_finite(chunk)
+            self._origin = (
+                first if self._origin is None else np.where(np.isnan(self._origin), first, self._origin)
+            )
+        centered, missing = _hold_over_gaps(chunk - self._origin, self._last)
+        self._last = centered[..., -1:].copy()
+        filtered, self._state = signal.sosfilt(self._sections, centered, zi=self._state)
+        if self._gain:
+            filtered += self._gain * self._origin
+        return _restore_gaps(filtered, missing)
+
+
+def resampling_factors(sfreq: float, new_sfreq: float) -> tuple[int, int]:
+    """Return whole numbers (up, down), with ``sfreq * up / down`` at `new_sfreq` or within 0.1% of it."""
+    slow, fast = sorted((check_positive("sfreq", sfreq), check_positive("The new sfreq", new_sfreq)))
+    ratio = Fraction(slow / fast).limit_denominator(_MAX_RESAMPLING_FACTOR * math.ceil(fast / slow))
+    return (ratio.numerator, ratio.denominator) if new_sfreq < sfreq else (ratio.denominator, ratio.numerator)
+
+
+def resample(data: Array, sfreq: float, new_sfreq: float, *, causal: bool = False) -> Array:
+    """Resample (..., n_times) to ``ceil(n_times * up / down)`` samples. Looks ahead unless `causal`."""
+    up, down = resampling_factors(sfreq, new_sfreq)
+    if causal or up == down:
+        return CausalResampler(up, down)(data)
+    data = np.asarray(data, dtype=np.float64)
+    origin = _first_finite(data)
+    taps = _anti_alias_taps(up, down, causal=False) / up  # SciPy multiplies by `up`
+    padding = "antireflect" if data.shape[-1] > 1 else "edge"
+    return signal.resample_poly(data - origin, up, down, axis=-1, window=taps, padtype=padding) + origin
+
+
+class CausalResampler:
+    """Resampling by ``up / down`` that keeps its state: chunk by chunk gives exactly all at once.
+
+    Its anti-alias filter has minimum phase, and delays the signal by about two samples of the slower rate.
+    """
+
+    def __init__(self, up: int, down: int) -> None:
+        self._up, self._down = up, down
+        self._taps = np.ones(1) if up == down else _anti_alias_taps(up, down, causal=True)
+        # The past is kept from a multiple of `down` on, where an output sample falls on an input sample.
+        self._n_past = math.ceil(len(self._taps) / (up * down)) * down
+        self._past: Any = None
+        self._n_seen = 0
+
+    def __call__(self, chunk: Array) -> Array:
+        if self._up == self._down or np.shape(chunk)[-1] == 0:
+            return np.array(chunk, dtype=np.float64)
+        chunk = np.asarray(chunk, dtype=np.float64)
+        if self._past is None:
+            self._past = np.repeat(chunk[..., :1], self._n_past, axis=-1)
+        joined = np.concatenate([self._past, chunk], axis=-1)
+        first, stop = (-(-part.shape[-1] * self._up // self._down) for part in (self._past, joined))
+        self._n_seen += chunk.shape[-1]
+        self._past = joined[..., -(self._n_past + self._n_seen % self._down) :].copy()
+        return signal.upfirdn(self._taps, joined, self._up, self._down)[..., first:stop]
+
+
+@lru_cache(16)
+def _anti_alias_taps(up: int, down: int, causal: bool) -> Array:
+    factor = max(up, down)
+    taps = signal.firwin(20 * factor + 1, 1 / factor, window=("kaiser", 5.0))
+    if causal:
+        taps = signal.minimum_phase(taps, n_fft=2 ** math.ceil(math.log2(32 * len(taps))), half=False)
+    # With the same gain in each phase, an offset or a slow drift leaves no ripple.
+    phase = np.arange(len(taps)) % up
+    return taps / np.bincount(phase, taps)[phase]
+
+
+def _dc_gain(sections: Array) -> float:
+    return float(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)))
+
+
+def _settling_samples(sections: Array) -> int:
+    """Count the samples in which the slowest pole decays to a thousandth."""
+    radius = max(np.abs(np.roots(section[3:])).max() for section in sections)
+    return math.ceil(math.log(1e-3) / math.log(np.clip(radius, 0.5, 1 - 1e-12)))
+
+
+def _first_finite(data: Array) -> Array:
+    """Return each channel's first finite value, (..., 1), or NaN if it has none."""
+    if np.isfinite(data[..., 0]).all():
+        return data[..., :1].copy()
+    first = np.take_along_axis(data, np.isfinite(data).argmax(axis=-1, keepdims=True), axis=-1)
+    return np.where(np.isfinite(first), first, np.nan)
+
+
+def _hold_over_gaps(data: Array, before: Array | float) -> tuple[Array, Array | None]:
+    """Replace each missing sample by the last one present, and say where they were."""
+    present = np.isfinite(data)
+    if present.all():
+        return data, None
+    latest = np.maximum.accumulate(np.where(present, np.arange(data.shape[-1]), -1), axis=-1)
+    return np.where(latest < 0, before, np.take_along_axis(data, latest, axis=-1)), ~present
+
+
+def _restore_gaps(data: Array, missing: Array | None) -> Array:
+    if missing is not None:
+        data[missing] = np.nan
+    return data
