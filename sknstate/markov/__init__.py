@@ -1,0 +1,1 @@
+"""Hidden Markov models of neural signals, and their mixtures over trials."""

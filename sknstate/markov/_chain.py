@@ -1,0 +1,173 @@
+"""Inference on a Markov chain, blind to the emission model.
+
+Every function takes
+
+start : (n_states,)
+transition : (n_states, n_states)
+    Weights from 0 to 1, from the row's state to the column's. They need not sum to one.
+log_emission : (n_samples, n_states)
+    The log-likelihood of each time point in each state, trials laid end to end. It is left unchanged.
+bounds : (n_trials + 1,)
+    Trial ``i`` is rows ``bounds[i]:bounds[i + 1]``.
+
+The passes run on scaled weights, and redo in logs any trial in which underflow could have mattered.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.signals import kernel_array
+from .._core.threads import map_threads, sum_threads
+from .._core.typing import Array
+from .._kernels import chain as kernels
+
+_GROUP_VALUES = 2**16
+
+
+class Posterior(NamedTuple):
+    """What forward-backward gives. Counts are summed over the trials."""
+
+    log_evidence: Array  # (n_samples,): log p(x_t | earlier x); its sum is the log normaliser
+    states: Array  # (n_samples, n_states)
+    start_counts: Array  # (n_states,)
+    transition_counts: Array  # (n_states, n_states)
+
+
+def forward(
+    start: Array, transition: Array, log_emission: Array, bounds: Array, n_jobs: int | None = None
+) -> tuple[Array, Array]:
+    """Return P(state at t | x up to t), (n_samples, n_states), and log p(x_t | earlier x), (n_samples,).
+
+    To go on with the next chunk of a trial, pass ``filtered[-1] @ transition`` as `start`.
+    """
+    start, transition, log_emission = map(kernel_array, (start, transition, log_emission))
+    filtered, log_evidence = np.empty(log_emission.shape), np.empty(len(log_emission))
+
+    def run(group: Array) -> None:
+        rows, edges = slice(group[0], group[-1]), group - group[0]
+        emission, peaks = _scaled_emission(log_emission[rows])
+        evidence = log_evidence[rows]
+        exact = kernels.forward_scaled(
+            start, _floored(transition.T), emission, edges, filtered[rows], evidence
+        )
+        evidence[:] = _log(evidence) + peaks
+        for trial in _inexact_trials(exact, group):
+            filtered[trial] = np.exp(
+                _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
+            )
+
+    _each_group(run, bounds, len(start), n_jobs)
+    return filtered, log_evidence
+
+
+def forward_backward(
+    start: Array,
+    transition: Array,
+    log_emission: Array,
+    bounds: Array,
+    n_jobs: int | None = None,
+    weights: Array | None = None,
+) -> Posterior:
+    """Return the posterior of the states given whole trials.
+
+    `weights`, (n_trials,), multiply each trial's state probabilities and counts.
+    """
+    start, transition, log_emission = map(kernel_array, (start, transition, log_emission))
+    states, log_evidence = np.empty(log_emission.shape), np.empty(len(log_emission))
+    row_weights = None if weights is None else np.repeat(weights, np.diff(bounds))[:, np.newaxis]
+
+    def run(group: Array) -> tuple[Array]:
+        rows, edges = slice(group[0], group[-1]), group - group[0]
+        emission, peaks = _scaled_emission(log_emission[rows])
+        filtered, evidence = np.empty(emission.shape), log_evidence[rows]
+        kernels.forward_scaled(start, _floored(transition.T), emission, edges, filtered, evidence)
+        exact = kernels.backward_scaled(_floored(transition), emission, edges, states[rows], evidence)
+        evidence[:] = _log(evidence) + peaks
+        kernels.multiply_flushed(states[rows].ravel(), filtered.ravel())
+
+        counts = np.zeros(transition.shape)
+        for trial in _inexact_trials(exact, group):
+            within = slice(trial.start - rows.start, trial.stop - rows.start)
+            filtered[within] = emission[within] = 0
+            log_filtered = _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
+            trial_counts = np.zeros(transition.shape)
+            kernels.backward_logs(_log(transition.T), log_filtered, states[trial], trial_counts)
+            counts += trial_counts if row_weights is None else row_weights[trial.start] * trial_counts
+        if row_weights is not None:
+            states[rows] *= row_weights[rows]
+            emission *= row_weights[rows]
+        return (counts + transition * (filtered[:-1].T @ emission[1:]),)
+
+    groups = _trial_groups(bounds, len(start))
+    (counts,) = run(groups[0]) if len(groups) == 1 else sum_threads(run, groups, n_jobs)
+    return Posterior(log_evidence, states, states[bounds[:-1]].sum(axis=0), counts)
+
+
+def viterbi(
+    start: Array, transition: Array, log_emission: Array, bounds: Array, n_jobs: int | None = None
+) -> Array:
+    """Return each trial's most probable sequence of states, (n_samples,)."""
+    log_start, log_transition, log_emission = _log(start), _log(transition), kernel_array(log_emission)
+    path = np.empty(len(log_emission), dtype=np.int64)
+
+    def run(group: Array) -> None:
+        rows = slice(group[0], group[-1])
+        kernels.best_paths(log_start, log_transition, log_emission[rows], group - group[0], path[rows])
+
+    _each_group(run, bounds, len(start), n_jobs)
+    return path
+
+
+def sample_states(
+    start: Array, transition: Array, n_trials: int, n_times: int, generator: np.random.Generator
+) -> Array:
+    """Draw sequences of states, (n_trials, n_times)."""
+    paths = np.empty((n_trials, n_times), dtype=np.int64)
+    cumulative = kernel_array(np.cumsum(np.vstack([transition, start]), axis=1))
+    kernels.walk(cumulative, generator.random(paths.shape), paths)
+    return paths
+
+
+def _trial_groups(bounds: Array, n_states: int) -> list[Array]:
+    """Split `bounds` into runs of whole trials whose tables stay in cache."""
+    bounds = np.asarray(bounds, dtype=np.int64)
+    if bounds[-1] * n_states <= _GROUP_VALUES:
+        return [bounds]
+    _, firsts = np.unique(bounds[:-1] * n_states // _GROUP_VALUES, return_index=True)
+    return [bounds[first : last + 1] for first, last in pairwise([*firsts, len(bounds) - 1])]
+
+
+def _each_group(run: Callable[[Array], None], bounds: Array, n_states: int, n_jobs: int | None) -> None:
+    groups = _trial_groups(bounds, n_states)
+    if len(groups) == 1:
+        run(groups[0])
+    else:
+        map_threads(run, groups, n_jobs)
+
+
+def _scaled_emission(log_emission: Array) -> tuple[Array, Array]:
+    emission, peaks = np.empty(log_emission.shape), np.empty(len(log_emission))
+    kernels.subtract_peaks(log_emission, emission, peaks)
+    return np.exp(emission, out=emission), peaks
+
+
+def _inexact_trials(exact: Array, bounds: Array) -> list[slice]:
+    return [slice(bounds[trial], bounds[trial + 1]) for trial in np.flatnonzero(exact == 0)]
+
+
+def _forward_logs(start: Array, transition: Array, log_emission: Array, log_evidence: Array) -> Array:
+    log_filtered = np.empty(log_emission.shape)
+    kernels.forward_logs(_log(start), _log(transition.T), log_emission, log_filtered, log_evidence)
+    return log_filtered
+
+
+def _floored(weights: Array) -> Array:
+    return np.maximum(weights, kernels.FLOOR, order="C")
+
+
+def _log(weights: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.log(weights, order="C", dtype=np.float64)
