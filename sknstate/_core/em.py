@@ -66,13 +66,14 @@ def fit_em(
     start: Callable[[np.random.Generator], Params],
     step: Callable[[Params], tuple[float, Params]],
     n_init: int | None = None,
+    first: Params | None = None,
 ) -> Params:
     """Run EM from several starts and return the parameters of the best run.
 
     Reads ``max_iter`` and ``tol`` from `estimator`, and ``n_init``, ``random_state``, ``n_jobs`` and
     ``verbose`` where it has them. Sets its ``n_iter_``, ``converged_`` and ``history_``. `start` and `step`
     must leave the estimator alone, since restarts run at the same time. `n_init` overrides the estimator's,
-    as for a warm start.
+    as for a warm start. `first`, if given, is where the first run starts.
     """
     max_iter = check_integer("max_iter", estimator.max_iter)
     tol = check_number("tol", estimator.tol, low=0)
@@ -82,12 +83,13 @@ def fit_em(
 
     with _progress(name, n_init * max_iter, getattr(estimator, "verbose", False)) as advance:
 
-        def run(generator: np.random.Generator) -> Run[Params]:
-            result = iterate(step, start(generator), max_iter, tol, tick=lambda: advance(1))
+        def run(index: int) -> Run[Params]:
+            params = first if index == 0 and first is not None else start(generators[index])
+            result = iterate(step, params, max_iter, tol, tick=lambda: advance(1))
             advance(max_iter - len(result.history))
             return result
 
-        runs = map_threads(run, generators, getattr(estimator, "n_jobs", None))
+        runs = map_threads(run, range(n_init), getattr(estimator, "n_jobs", None))
 
     best = _best_run(runs)
     estimator.n_iter_ = len(best.history)
