@@ -46,11 +46,7 @@ def design_band_pass(sfreq: float, band: Any, order: int = 4) -> Array:
     low, high = check_band(band)
     order = check_integer("order", order)
     require_below_nyquist("band", high or low, sfreq)
-    if low is None and high is None:
-        return np.empty((0, 6))
-    if low is None or high is None:
-        return signal.butter(order, high or low, "lowpass" if high else "highpass", fs=sfreq, output="sos")
-    return signal.butter(order, (low, high), "bandpass", fs=sfreq, output="sos")
+    return _butterworth(float(sfreq), low, high, order).copy()
 
 
 def design_notch(sfreq: float, freq: float, harmonics: bool = True, width: float = 2.0) -> Array:
@@ -167,6 +163,15 @@ class CausalResampler:
         self._n_seen += chunk.shape[-1]
         self._past = joined[..., -(self._n_past + self._n_seen % self._down) :].copy()
         return signal.upfirdn(self._taps, joined, self._up, self._down)[..., first:stop]
+
+
+@lru_cache(256)  # a design takes a millisecond, and a grid search asks for the same few in every fold
+def _butterworth(sfreq: float, low: float | None, high: float | None, order: int) -> Array:
+    if low is None and high is None:
+        return np.empty((0, 6))
+    if low is None or high is None:
+        return signal.butter(order, high or low, "lowpass" if high else "highpass", fs=sfreq, output="sos")
+    return signal.butter(order, (low, high), "bandpass", fs=sfreq, output="sos")
 
 
 @lru_cache(16)

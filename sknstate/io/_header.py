@@ -1,0 +1,49 @@
+"""What is known of a signal without its samples, and where a trial lies in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.typing import Array
+from ._recording import Recording
+
+_BRAIN_TYPES = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad"}
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """The rate, channels and unbroken segments of a recording or a stream."""
+
+    name: str
+    sfreq: float
+    ch_names: list[str]
+    ch_types: list[str]
+    bads: list[str]
+    # Segment i is samples bounds[i]:bounds[i + 1].
+    bounds: Array
+
+    @classmethod
+    def of(cls, recording: Recording, name: str) -> "Header":
+        """Describe `recording`, which errors will call `name`."""
+        channels = (list(recording.ch_names), list(recording.ch_types), list(recording.bads))
+        return cls(name, recording.sfreq, *channels, recording.bounds)
+
+    def signal_channels(self) -> list[str]:
+        """Name the good brain channels; failing those the EMG; failing that all good channels."""
+        good = {
+            name: kind
+            for name, kind in zip(self.ch_names, self.ch_types, strict=True)
+            if name not in self.bads
+        }
+        for wanted in (_BRAIN_TYPES, {"emg"}, set(good.values())):
+            if names := [name for name, kind in good.items() if kind in wanted]:
+                return names
+        raise ValueError(f"Every channel of {self.name} is marked bad. Name the ones to use in channels.")
+
+    def locate(self, onsets: Array, tmin: float, tmax: float) -> tuple[Array, Array]:
+        """Return each onset's segment, and whether the epoch from `tmin` to `tmax` lies wholly within it."""
+        zero = np.rint(onsets * self.sfreq)
+        segments = np.searchsorted(self.bounds[1:-1], zero, "right")
+        first = zero + round(tmin * self.sfreq)
+        stop = first + round((tmax - tmin) * self.sfreq)
+        return segments, (first >= self.bounds[segments]) & (stop <= self.bounds[segments + 1])

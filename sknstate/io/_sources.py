@@ -1,0 +1,158 @@
+"""What stands in the ``source`` column of a table of trials, and how its signal is fetched."""
+
+import copy
+import hashlib
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from functools import total_ordering
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from .._core.base import PublicName
+from .._core.typing import Array
+from ._cache import cache
+from ._conditioning import ConditionedRecording, Conditioner, Settings
+from ._header import Header
+from ._read import companion_files, read_recording
+from ._recording import Recording
+
+
+@total_ordering
+class Source(PublicName, ABC):
+    """Something that epochs are cut from. Sources compare, sort and hash as text, to serve as ``groups``."""
+
+    def __init__(self, name: str, identity: str) -> None:
+        self.name = name
+        self._identity = identity
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        return self._identity == getattr(other, "_identity", other)
+
+    def __lt__(self, other: Any) -> bool:
+        return self._identity < getattr(other, "_identity", other)
+
+    @abstractmethod
+    def _header(self) -> Header:
+        """Describe the signal as it is now."""
+
+    @abstractmethod
+    def _cut(
+        self, settings: Settings, onsets: Array, tmin: float, tmax: float, n_times: int
+    ) -> list[Array | None]:
+        """Return each epoch, (n_channels, n_times), or None where it runs over an edge."""
+
+
+class TrialSource(Source):
+    """A recording that a path alone cannot stand for: one in memory, or a file with options for reading it.
+
+    `find_trials` makes these for the ``source`` column. They compare, sort and hash as text does, so the
+    column serves as ``groups``, and they pickle with all that a worker needs.
+
+    Attributes
+    ----------
+    name : str
+        The file's absolute path, or a name made from the content of a recording in memory.
+    """
+
+    def __init__(
+        self, name: str, read_options: Mapping[str, Any] | None = None, recording: Recording | None = None
+    ) -> None:
+        self._read_options = copy.deepcopy(dict(read_options or {}))
+        self._recording = recording
+        # The same file read in two ways, such as two streams of an XDF file, is two sources.
+        super().__init__(name, f"{name} {joblib.hash(self._read_options)}" if read_options else name)
+
+    def _column_value(self) -> "str | TrialSource":
+        """Return a plain path where that says it all, so that the table can be saved as text."""
+        return self.name if self._recording is None and not self._read_options else self
+
+    def _read_anew(self) -> Recording:
+        """Return the recording with its events, which may come from files that the cache does not watch."""
+        if self._recording is not None:
+            return self._recording
+        version = self._version()
+        recording = read_recording(self.name, **self._read_options)
+        cache.put(("recording", version), recording)
+        return recording
+
+    def _read(self, version: Hashable) -> Recording:
+        if self._recording is not None:
+            return self._recording
+        return cache.get(("recording", version), lambda: read_recording(self.name, **self._read_options))
+
+    def _version(self) -> Hashable:
+        """Return a key that changes whenever the signal may have."""
+        if self._recording is not None:
+            return self._identity
+        return self._identity, tuple(map(_file_version, [self.name, *companion_files(self.name)]))
+
+    def _header(self) -> Header:
+        version = self._version()
+        return cache.get(("header", version), lambda: Header.of(self._read(version), self.name))
+
+    def _cut(
+        self, settings: Settings, onsets: Array, tmin: float, tmax: float, n_times: int
+    ) -> list[Array | None]:
+        version = self._version()
+
+        def condition() -> ConditionedRecording:
+            recording = self._read(version)
+            return ConditionedRecording(
+                Conditioner(settings, Header.of(recording, self.name)), recording.data
+            )
+
+        return cache.get((settings, version), condition).cut(onsets, tmin, tmax, n_times)
+
+
+def as_source(item: Any, read_options: Mapping[str, Any] | None = None) -> TrialSource:
+    """Take a path, a `Recording` or an MNE object. One in memory is copied, so later changes do not reach it."""
+    if isinstance(item, TrialSource):
+        return item
+    if isinstance(item, str | os.PathLike):
+        # Absolute, since a worker's working directory need not be ours.
+        return TrialSource(os.path.abspath(os.path.expanduser(item)), read_options)
+    if not is_in_memory(item):
+        raise ValueError(
+            f"A source must be a path, a Recording, or MNE Raw or Epochs; got {type(item).__name__}. "
+            "Wrap an array as Recording(data, sfreq, ch_names, events)."
+        )
+    recording = copy.deepcopy(item) if isinstance(item, Recording) else Recording.from_mne(item)
+    filename = next(iter(getattr(item, "filenames", ())), None)
+    label = Path(filename).name if filename else type(item).__name__
+    return TrialSource(f"<{label} {_content_digest(recording)}>", recording=recording)
+
+
+def is_in_memory(item: Any) -> bool:
+    """Tell a `Recording` or an MNE object, without importing MNE."""
+    return isinstance(item, Recording) or (hasattr(item, "get_data") and hasattr(item, "info"))
+
+
+def _content_digest(recording: Recording) -> str:
+    digest = hashlib.sha256(np.ascontiguousarray(recording.data).data)
+    facts = (
+        recording.sfreq,
+        recording.ch_names,
+        recording.ch_types,
+        recording.bads,
+        recording.bounds.tolist(),
+    )
+    digest.update(repr(facts).encode())
+    return digest.hexdigest()[:16]
+
+
+def _file_version(path: str | Path) -> tuple[int, ...] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None  # read_recording words the error
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
