@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.parameters import check_integer, check_number, check_positive
 from .._core.signals import Signals
+from .._core.transformer import SignalTransformer, require_length
 from .._core.typing import Array
-from ._base import SignalTransformer, require_length
 
 
 class DelayEmbedding(SignalTransformer):
@@ -75,9 +75,9 @@ class DelayEmbedding(SignalTransformer):
         self._require_one_vector(signals)
         return super()._transform(signals)
 
-    def _transform_trial(self, trial: Array) -> Array:
-        vectors = sliding_window_view(trial, self._span(), axis=1)[:, :: self.hop, :: self.lag]
-        return vectors.transpose(0, 2, 1).copy().reshape(-1, vectors.shape[1])
+    def _transform_block(self, trials: Array) -> Array:
+        vectors = sliding_window_view(trials, self._span(), axis=2)[:, :, :: self.hop, :: self.lag]
+        return vectors.swapaxes(2, 3).copy().reshape(len(trials), -1, vectors.shape[2])
 
     def _output_names(self, channels: list[str]) -> list[str]:
         delays = range(self._span() - 1, -1, -self.lag)

@@ -7,18 +7,21 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils._set_output import _wrap_data_with_container
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.base import SignalEstimator
-from .._core.parameters import resolve_sfreq
-from .._core.signals import Signals
-from .._core.typing import Array, Mirrored, SignalsLike
-from .._core.validation import validate_signals
+from .base import SignalEstimator
+from .parameters import resolve_sfreq
+from .signals import Signals, kernel_array
+from .threads import map_threads
+from .typing import Array, Mirrored, SignalsLike
+from .validation import validate_signals
+
+_BLOCK_VALUES = 2**17
 
 
 # scikit-learn's own wrapping of `transform` would try to make a DataFrame of trials.
 class SignalTransformer(TransformerMixin, SignalEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Validates, works trial by trial, and gives the output the input's form.
 
-    A subclass checks its parameters and learns in `_fit`, and defines `_transform_trial` or `_transform`.
+    A subclass checks its parameters and learns in `_fit`, and defines `_transform_block` or `_transform`.
     """
 
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
@@ -70,15 +73,23 @@ class SignalTransformer(TransformerMixin, SignalEstimator, auto_wrap_output_keys
 
     def _transform(self, signals: Signals) -> list[Array] | Array:
         if signals.form != "epochs":
-            return [self._transform_trial(signals.trial(index)) for index in range(signals.n_trials)]
-        first = self._transform_trial(signals.trial(0))
-        output = np.empty((signals.n_trials, *first.shape))
-        output[0] = first
-        for index in range(1, signals.n_trials):
-            output[index] = self._transform_trial(signals.trial(index))
+            return map_threads(
+                lambda trial: self._transform_block(kernel_array(trial)[None])[0], signals.trials
+            )
+        first = self._transform_block(kernel_array(signals.trials[:1]))
+        output = np.empty((signals.n_trials, *first.shape[1:]))
+        output[:1] = first
+        step = max(1, _BLOCK_VALUES // signals.trials[0].size)
+
+        def fill(start: int) -> None:
+            block = slice(start, start + step)
+            output[block] = self._transform_block(kernel_array(signals.trials[block]))
+
+        map_threads(fill, range(1, signals.n_trials, step))
         return output
 
-    def _transform_trial(self, trial: Array) -> Array:
+    def _transform_block(self, trials: Array) -> Array:
+        """Transform (n_trials, n_channels, n_times) into a new array."""
         raise NotImplementedError
 
     def _output_names(self, channels: list[str]) -> list[str]:
