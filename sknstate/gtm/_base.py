@@ -1,0 +1,287 @@
+"""What the three maps share: the course of a fit, and the ways between the data and the latent space."""
+
+import warnings
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.base import SignalEstimator
+from .._core.blocks import Blocks, channel_moments, rows_per_block
+from .._core.em import fit_em, spawn_generators
+from .._core.parameters import check_integer, check_option
+from .._core.signals import Signals
+from .._core.typing import Array, Mirrored, Seed, SignalsLike
+from .._core.validation import check_signals, validate_signals
+from ._grid import check_grid_shape, design_gradient, design_matrix, latent_grid
+from ._mappings import BasisMapping, ProcessMapping
+from ._surface import NOISE_FLOOR, NodeSums, Surface, flat_surface, principal_axes
+
+Mapping = BasisMapping | ProcessMapping
+# The surface, and the chain's parameters (None for a map without time).
+Parameters = tuple[Surface, Any]
+Step = Callable[[Parameters], tuple[float, Parameters]]
+# Turns a block's rows and their posteriors, (n_rows, n_nodes), into one value or vector per row.
+Summary = Callable[[Array, Array], Array]
+
+
+class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator, metaclass=ABCMeta):
+    """A grid of latent nodes, each with a spherical Gaussian in the data space."""
+
+    grid_shape: Any
+    projection: str
+    warm_start: bool
+    random_state: Seed
+    n_jobs: int | None
+    converged_: bool
+    history_: Array
+
+    def fit(self, X: SignalsLike, y: Any = None) -> Self:
+        """Fit the map, starting from the data's principal plane.
+
+        Parameters
+        ----------
+        X : array of shape (n_trials, n_channels, n_times), list of trials, 2-D array or MNE object
+            A 2-D array is one recording, (n_samples, n_channels). A memory map is read block by block.
+        y : ignored
+        """
+        shape = check_grid_shape(self.grid_shape)
+        check_option("projection", self.projection, ("mean", "mode"))
+        nodes = latent_grid(shape)
+        mapping = self._mapping(nodes, shape)
+        is_warm = bool(self.warm_start) and hasattr(self, "prototypes_")
+        signals = validate_signals(self, X, reset=not is_warm)
+        if is_warm and (shape != self.grid_shape_ or len(mapping.centers) != len(self.basis_centers_)):
+            raise ValueError("The grid has changed since the last fit: set warm_start=False to start anew.")
+
+        center, variances = channel_moments(signals, self.n_jobs)
+        scale = float(np.sqrt(variances.mean())) or 1.0
+        blocks = _blocks(signals, center, scale, len(nodes))
+        components = principal_axes(blocks, self.n_jobs)
+
+        def step(parameters: Parameters) -> tuple[float, Parameters]:
+            objective, sums, chain = self._expect(blocks, *parameters)
+            objective = (objective - parameters[0].penalty) / signals.n_samples
+            return objective - signals.n_channels * np.log(scale), (
+                mapping.update(sums, parameters[0]),
+                chain,
+            )
+
+        def start(generator: np.random.Generator | None) -> Parameters:
+            # The objective is defined only for parameters that an M-step gave.
+            if is_warm:
+                return step(self._fitted_parameters(center, scale))[1]
+            surface = flat_surface(nodes, *components, generator)
+            return step((surface, self._first_chain(len(nodes))))[1]
+
+        fitted = fit_em(self, start, step, 1 if is_warm else None, first=start(None))
+        if (better := self._better_start(step, fitted)) is not None:
+            earlier = self.history_
+            fitted = fit_em(self, start, step, 1, first=better)
+            self.history_ = np.concatenate([earlier, self.history_])
+            self.n_iter_ = len(self.history_)
+        surface, chain = fitted
+        self.grid_shape_, self.nodes_ = shape, nodes
+        self._store_surface(surface, mapping, center, scale)
+        self._store_chain(chain)
+        return self
+
+    def transform(self, X: SignalsLike) -> Mirrored:
+        """Place each time point in the latent space, at its posterior mean or mode (see `projection`).
+
+        The maps through time look ahead: they use the whole trial.
+
+        Returns
+        -------
+        array of shape (n_trials, n_latent, n_times)
+            Coordinates from -1 to 1. A list for a list, and (n_samples, n_latent) for one recording.
+        """
+        check_option("projection", self.projection, ("mean", "mode"))
+        if self.projection == "mode":
+            return self._summarize(X, lambda _, posterior: self.nodes_[posterior.argmax(axis=1)])
+        return self._summarize(X, lambda _, posterior: posterior @ self.nodes_)
+
+    def predict(self, X: SignalsLike) -> Mirrored:
+        """Give each time point's most probable node, as a row of `nodes_`.
+
+        The maps through time look ahead: they use the whole trial.
+
+        Returns
+        -------
+        array of shape (n_trials, n_times)
+            A list for a list, and (n_samples,) for one recording.
+        """
+        return self._summarize(X, lambda _, posterior: posterior.argmax(axis=1))
+
+    def predict_proba(self, X: SignalsLike) -> Mirrored:
+        """Give each node's responsibility for each time point.
+
+        The maps through time look ahead: they use the whole trial.
+
+        Returns
+        -------
+        array of shape (n_trials, n_nodes, n_times)
+            A list for a list, and (n_samples, n_nodes) for one recording.
+        """
+        return self._summarize(X, lambda _, posterior: posterior)
+
+    def score_samples(self, X: SignalsLike) -> Mirrored:
+        """Give each time point's log-density, given the earlier ones. This does not look ahead.
+
+        Returns
+        -------
+        array of shape (n_trials, n_times)
+            Its sum over time is a trial's log-likelihood. A list for a list, (n_samples,) for one recording.
+        """
+        signals = validate_signals(self, X, reset=False)
+        return signals.mirror_rows(self._log_densities(self._centered(signals)))
+
+    def score(self, X: SignalsLike, y: Any = None) -> float:
+        """Return the mean log-likelihood per time point."""
+        return float(self._log_densities(self._centered(validate_signals(self, X, reset=False))).mean())
+
+    def inverse_transform(self, X: SignalsLike) -> Mirrored:
+        """Map latent coordinates, on the nodes or between them, to the data space.
+
+        Parameters
+        ----------
+        X : array of shape (n_trials, n_latent, n_times), list of trials, or array (n_samples, n_latent)
+
+        Returns
+        -------
+        array of the same form, with channels in place of the latent axes
+        """
+        latent = self._check_latent(X)
+        blocks = _blocks(latent, 0.0, 1.0, len(self.coef_))
+        values = np.empty((latent.n_samples, self.n_features_in_))
+        for index, rows in enumerate(blocks.slices):
+            values[rows] = design_matrix(blocks[index], self.basis_centers_, self.length_scale_) @ self.coef_
+        return latent.mirror_rows(values)
+
+    def magnification(self, X: SignalsLike | None = None) -> Mirrored:
+        """Give the magnification factor: how far the map stretches a small latent length or area.
+
+        It is ``sqrt(det(J J'))`` with J the map's Jacobian, in the signal's unit to the power n_latent.
+        Ridges of it mark the gaps between clusters.
+
+        Parameters
+        ----------
+        X : latent coordinates, as for `inverse_transform`, optional
+            By default the nodes, which gives an array of shape (n_nodes,).
+        """
+        check_is_fitted(self)
+        latent = self._check_latent(self.nodes_ if X is None else X)
+        jacobian = design_gradient(latent.rows(), self.basis_centers_, self.length_scale_) @ self.coef_
+        return latent.mirror_rows(np.sqrt(np.abs(np.linalg.det(jacobian @ jacobian.transpose(0, 2, 1)))))
+
+    def sample(
+        self, n_times: int = 1, n_trials: int | None = None, random_state: Seed = None
+    ) -> tuple[Array, Array]:
+        """Draw from the model; `random_state` defaults to the estimator's.
+
+        Returns
+        -------
+        X : array of shape (n_trials, n_channels, n_times), or (n_times, n_channels) if `n_trials` is None
+        nodes : array of shape (n_trials, n_times), or (n_times,)
+        """
+        check_is_fitted(self)
+        shape = (
+            1 if n_trials is None else check_integer("n_trials", n_trials),
+            check_integer("n_times", n_times),
+        )
+        (generator,) = spawn_generators(self.random_state if random_state is None else random_state, 1)
+        nodes = self._draw_nodes(*shape, generator)
+        values = generator.normal(self.prototypes_[nodes], np.sqrt(self.noise_variance_))
+        if n_trials is None:
+            return values[0], nodes[0]
+        return np.ascontiguousarray(values.transpose(0, 2, 1)), nodes
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.nodes_.shape[1]
+
+    @abstractmethod
+    def _mapping(self, nodes: Array, shape: tuple[int, ...]) -> Mapping:
+        """Check the parameters of the map's prior, and return its M-step."""
+
+    @abstractmethod
+    def _expect(self, blocks: Blocks, surface: Surface, chain: Any) -> tuple[float, NodeSums, Any]:
+        """Return the objective without the surface's penalty, the statistics, and the updated chain."""
+
+    @abstractmethod
+    def _summaries(self, blocks: Blocks, summary: Summary) -> Array:
+        """Return `summary` of the fitted model's posteriors, for all rows."""
+
+    @abstractmethod
+    def _log_densities(self, blocks: Blocks) -> Array:
+        """Return log p(x_t | earlier x) under the fitted model, (n_samples,)."""
+
+    @abstractmethod
+    def _draw_nodes(self, n_trials: int, n_times: int, generator: np.random.Generator) -> Array:
+        """Draw from the fitted prior over the nodes."""
+
+    def _better_start(self, step: Step, fitted: Parameters) -> Parameters | None:
+        """Return parameters that beat the optimum which EM has found, if there is a way to look for them."""
+        return None
+
+    def _first_chain(self, n_nodes: int) -> Any:
+        return None
+
+    def _fitted_chain(self) -> Any:
+        return None
+
+    def _store_chain(self, chain: Any) -> None:
+        return None
+
+    def _store_surface(self, surface: Surface, mapping: Mapping, center: Array, scale: float) -> None:
+        assert surface.weights is not None
+        self.mean_ = center
+        self.prototypes_ = center + scale * surface.prototypes
+        self.prototype_variance_ = scale**2 * surface.uncertainty
+        self.noise_variance_ = scale**2 / surface.precision
+        self.basis_centers_, self.length_scale_ = mapping.centers, mapping.length_scale
+        self.coef_ = scale * surface.weights
+        self.coef_[-1] += center
+        if surface.alpha is not None:
+            self.alpha_ = surface.alpha
+        if surface.precision * NOISE_FLOOR > 0.999:
+            warnings.warn(
+                "The map passes through every point, and its noise variance is at its floor: the data is too "
+                "little, or has too few distinct values, for this grid. Use fewer nodes or a stronger prior.",
+                stacklevel=3,
+            )
+
+    def _fitted_parameters(self, center: Array, scale: float) -> Parameters:
+        surface = Surface.at((self.prototypes_ - center) / scale, self.noise_variance_ / scale**2)
+        uncertainty, alpha = self.prototype_variance_ / scale**2, getattr(self, "alpha_", None)
+        return replace(surface, uncertainty=uncertainty, alpha=alpha), self._fitted_chain()
+
+    def _centered(self, signals: Signals) -> Blocks:
+        return _blocks(signals, self.mean_, 1.0, len(self.nodes_), keep=False)
+
+    def _centered_surface(self) -> Surface:
+        return Surface.at(self.prototypes_ - self.mean_, self.noise_variance_)
+
+    def _summarize(self, X: SignalsLike, summary: Summary) -> Mirrored:
+        signals = validate_signals(self, X, reset=False)
+        return signals.mirror_rows(self._summaries(self._centered(signals), summary))
+
+    def _check_latent(self, X: SignalsLike) -> Signals:
+        check_is_fitted(self)
+        latent = check_signals(X)
+        if latent.n_channels != self._n_features_out:
+            raise ValueError(
+                f"X has {latent.n_channels} coordinates, but the map has {self._n_features_out} latent axes. "
+                "Pass coordinates in the form that transform gives."
+            )
+        return latent
+
+
+def _blocks(signals: Signals, center: Any, scale: float, n_nodes: int, keep: bool = True) -> Blocks:
+    return Blocks(
+        signals, center, scale, max_rows=rows_per_block(max(n_nodes, signals.n_channels)), keep=keep
+    )

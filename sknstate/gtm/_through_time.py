@@ -1,0 +1,145 @@
+"""What the two maps through time share: inference on the chain, the indices of variability, change points."""
+
+from abc import abstractmethod
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from .._core.blocks import Blocks
+from .._core.parameters import check_integer, check_number, check_option, check_positive
+from .._core.signals import Signals
+from .._core.typing import Array, Mirrored, SignalsLike
+from .._core.validation import validate_signals
+from ..markov._chain import forward, forward_backward, sample_states
+from ._base import BaseMap, Summary
+from ._surface import Emission, NodeSums, Surface
+
+
+class BaseMapThroughTime(BaseMap):
+    """A map whose nodes are the states of a Markov chain.
+
+    During a fit the chain is a table of Dirichlet counts, (n_nodes + 1, n_nodes): prior plus expected
+    transitions from each node, and in the last row those for a trial's start.
+    """
+
+    transition_prior: Any
+    stickiness: float
+
+    def variability(self, X: SignalsLike, kind: str = "prototype") -> Mirrored:
+        """Give an index of variability for each time point (Olier et al. 2011). This looks ahead.
+
+        Parameters
+        ----------
+        X : array of shape (n_trials, n_channels, n_times), list of trials, 2-D array or MNE object
+        kind : {"prototype", "likelihood"}, default="prototype"
+            "prototype" is the weighted-prototype index, wpIV: how far the responsibility-weighted prototype
+            has moved since the time point before, in the signal's unit, and 0 at a trial's first sample.
+            "likelihood" is minus the responsibility-weighted log emission density, in nats.
+
+        Returns
+        -------
+        array of shape (n_trials, n_times)
+            A list for a list, and (n_samples,) for one recording.
+        """
+        check_option("kind", kind, ("prototype", "likelihood"))
+        signals = validate_signals(self, X, reset=False)
+        index = self._prototype_index(signals) if kind == "prototype" else self._likelihood_index(signals)
+        return signals.mirror_rows(index)
+
+    def change_points(self, X: SignalsLike, threshold: float = 3.0, min_distance: int = 1) -> Mirrored:
+        """Find the peaks of the weighted-prototype index that stand out. This looks ahead.
+
+        Parameters
+        ----------
+        X : array of shape (n_trials, n_channels, n_times), list of trials, 2-D array or MNE object
+        threshold : float, default=3.0
+            A peak must be this many times the noise's standard deviation, and this many times the median
+            of the index in its trial.
+        min_distance : int, default=1
+            Of peaks fewer than this many samples apart, only the highest is kept.
+
+        Returns
+        -------
+        list of arrays of int
+            For each trial the first sample after each change; one array for one recording.
+        """
+        threshold = check_positive("threshold", threshold)
+        min_distance = check_integer("min_distance", min_distance)
+        signals = validate_signals(self, X, reset=False)
+        index = self._prototype_index(signals)
+        found = []
+        for start, stop in pairwise(signals.bounds):
+            height = threshold * max(np.sqrt(self.noise_variance_), np.median(index[start:stop]))
+            # The added zero lets the last sample be a peak.
+            found.append(find_peaks(np.append(index[start:stop], 0.0), height, distance=min_distance)[0])
+        return found[0] if signals.form == "continuous" else found
+
+    def _prototype_index(self, signals: Signals) -> Array:
+        prototypes = self.prototypes_ - self.mean_
+        path = self._summaries(self._centered(signals), lambda _, posterior: posterior @ prototypes)
+        index = np.linalg.norm(np.diff(path, axis=0, prepend=0.0), axis=1)
+        index[signals.bounds[:-1]] = 0.0
+        return index
+
+    def _likelihood_index(self, signals: Signals) -> Array:
+        emission = Emission(self._centered_surface())
+
+        def surprise(rows: Array, posterior: Array) -> Array:
+            return -np.einsum("nk,nk->n", posterior, emission.scores(rows)) - emission.shared(rows)
+
+        return self._summaries(self._centered(signals), surprise)
+
+    @abstractmethod
+    def _chain_weights(self, counts: Array, prior: Array) -> tuple[Array, float]:
+        """Return the weights that the E-step runs on, and what the prior takes off the objective."""
+
+    def _chain_prior(self, n_nodes: int) -> Array:
+        prior = self.transition_prior
+        count = 1 / n_nodes if prior is None else check_positive("transition_prior", prior)
+        return count + check_number("stickiness", self.stickiness, low=0) * np.eye(n_nodes + 1, n_nodes)
+
+    def _first_chain(self, n_nodes: int) -> Array:
+        # With every move equally likely, the first pass is that of a map without time.
+        return np.ones((n_nodes + 1, n_nodes))
+
+    def _fitted_chain(self) -> Array:
+        return np.vstack([self.transition_counts_, self.start_counts_])
+
+    def _store_chain(self, chain: Array) -> None:
+        probabilities = chain / chain.sum(axis=1, keepdims=True)
+        self.transition_counts_, self.start_counts_ = chain[:-1], chain[-1]
+        self.transmat_, self.startprob_ = probabilities[:-1], probabilities[-1]
+
+    def _expect(self, blocks: Blocks, surface: Surface, chain: Array) -> tuple[float, NodeSums, Array]:
+        prior = self._chain_prior(len(surface.prototypes))
+        weights, penalty = self._chain_weights(chain, prior)
+        rows = np.vstack([blocks[index] for index in range(len(blocks))])
+        post = forward_backward(
+            weights[-1], weights[:-1], Emission(surface).scores(rows), blocks.signals.bounds, self.n_jobs
+        )
+        sums = NodeSums(post.states.sum(axis=0), post.states.T @ rows, float(np.vdot(rows, rows)))
+        objective = post.log_evidence.sum() - 0.5 * surface.precision * sums.second - penalty
+        return objective, sums, prior + np.vstack([post.transition_counts, post.start_counts])
+
+    def _summaries(self, blocks: Blocks, summary: Summary) -> Array:
+        rows = np.vstack([blocks[index] for index in range(len(blocks))])
+        post = forward_backward(
+            self.startprob_,
+            self.transmat_,
+            Emission(self._centered_surface()).scores(rows),
+            blocks.signals.bounds,
+            self.n_jobs,
+        )
+        return summary(rows, post.states)
+
+    def _log_densities(self, blocks: Blocks) -> Array:
+        rows = np.vstack([blocks[index] for index in range(len(blocks))])
+        emission = Emission(self._centered_surface())
+        return forward(
+            self.startprob_, self.transmat_, emission.scores(rows), blocks.signals.bounds, self.n_jobs
+        )[1] + emission.shared(rows)
+
+    def _draw_nodes(self, n_trials: int, n_times: int, generator: np.random.Generator) -> Array:
+        return sample_states(self.startprob_, self.transmat_, n_trials, n_times, generator)
