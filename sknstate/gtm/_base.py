@@ -25,8 +25,8 @@ Mapping = BasisMapping | ProcessMapping
 # The surface, and the chain's parameters (None for a map without time).
 Parameters = tuple[Surface, Any]
 Step = Callable[[Parameters], tuple[float, Parameters]]
-# Turns a block's rows and their posteriors, (n_rows, n_nodes), into one value or vector per row.
-Summary = Callable[[Array, Array], Array]
+# Takes a block's rows and their posteriors, (n_rows, n_nodes), and gives what is to be kept of them.
+Summary = Callable[[Array, Array], Any]
 
 
 class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator, metaclass=ABCMeta):
@@ -60,7 +60,7 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
 
         center, variances = channel_moments(signals, self.n_jobs)
         scale = float(np.sqrt(variances.mean())) or 1.0
-        blocks = _blocks(signals, center, scale, len(nodes))
+        blocks = Blocks(signals, center, scale, max_rows=self._block_rows(signals, len(nodes)))
         components = principal_axes(blocks, self.n_jobs)
 
         def step(parameters: Parameters) -> tuple[float, Parameters]:
@@ -156,7 +156,7 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
         array of the same form, with channels in place of the latent axes
         """
         latent = self._check_latent(X)
-        blocks = _blocks(latent, 0.0, 1.0, len(self.coef_))
+        blocks = Blocks(latent, max_rows=rows_per_block(len(self.coef_)), keep=False)
         values = np.empty((latent.n_samples, self.n_features_in_))
         for index, rows in enumerate(blocks.slices):
             values[rows] = design_matrix(blocks[index], self.basis_centers_, self.length_scale_) @ self.coef_
@@ -213,8 +213,8 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
         """Return the objective without the surface's penalty, the statistics, and the updated chain."""
 
     @abstractmethod
-    def _summaries(self, blocks: Blocks, summary: Summary) -> Array:
-        """Return `summary` of the fitted model's posteriors, for all rows."""
+    def _summaries(self, blocks: Blocks, summary: Summary) -> list[Any]:
+        """Return `summary` of the fitted model's posteriors, for each block."""
 
     @abstractmethod
     def _log_densities(self, blocks: Blocks) -> Array:
@@ -260,15 +260,18 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
         uncertainty, alpha = self.prototype_variance_ / scale**2, getattr(self, "alpha_", None)
         return replace(surface, uncertainty=uncertainty, alpha=alpha), self._fitted_chain()
 
+    def _block_rows(self, signals: Signals, n_nodes: int) -> int:
+        return rows_per_block(max(n_nodes, signals.n_channels))
+
     def _centered(self, signals: Signals) -> Blocks:
-        return _blocks(signals, self.mean_, 1.0, len(self.nodes_), keep=False)
+        return Blocks(signals, self.mean_, max_rows=self._block_rows(signals, len(self.nodes_)), keep=False)
 
     def _centered_surface(self) -> Surface:
         return Surface.at(self.prototypes_ - self.mean_, self.noise_variance_)
 
     def _summarize(self, X: SignalsLike, summary: Summary) -> Mirrored:
         signals = validate_signals(self, X, reset=False)
-        return signals.mirror_rows(self._summaries(self._centered(signals), summary))
+        return signals.mirror_rows(np.concatenate(self._summaries(self._centered(signals), summary)))
 
     def _check_latent(self, X: SignalsLike) -> Signals:
         check_is_fitted(self)
@@ -279,9 +282,3 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
                 "Pass coordinates in the form that transform gives."
             )
         return latent
-
-
-def _blocks(signals: Signals, center: Any, scale: float, n_nodes: int, keep: bool = True) -> Blocks:
-    return Blocks(
-        signals, center, scale, max_rows=rows_per_block(max(n_nodes, signals.n_channels)), keep=keep
-    )

@@ -117,14 +117,14 @@ class GTM(BaseMap):
         log_total, occupancy, first, second = sum_threads(sums, range(len(blocks)), self.n_jobs)
         return log_total - 0.5 * surface.precision * second, NodeSums(occupancy, first, second), None
 
-    def _summaries(self, blocks: Blocks, summary: Summary) -> Array:
+    def _summaries(self, blocks: Blocks, summary: Summary) -> list[Any]:
         emission = Emission(self._centered_surface())
 
-        def summarize(index: int) -> Array:
+        def summarize(index: int) -> Any:
             rows = blocks[index]
             return summary(rows, _posterior(emission, rows)[0])
 
-        return np.concatenate(map_threads(summarize, range(len(blocks)), self.n_jobs))
+        return map_threads(summarize, range(len(blocks)), self.n_jobs)
 
     def _log_densities(self, blocks: Blocks) -> Array:
         emission = Emission(self._centered_surface())

@@ -10,11 +10,15 @@ from scipy.signal import find_peaks
 from .._core.blocks import Blocks
 from .._core.parameters import check_integer, check_number, check_option, check_positive
 from .._core.signals import Signals
+from .._core.threads import map_threads
 from .._core.typing import Array, Mirrored, SignalsLike
 from .._core.validation import validate_signals
-from ..markov._chain import forward, forward_backward, sample_states
+from ..markov._chain import forward, sample_states
+from ..markov._pieces import bounds_of, expect, whole_trial_runs
 from ._base import BaseMap, Summary
 from ._surface import Emission, NodeSums, Surface
+
+_TABLE_VALUES = 2**19
 
 
 class BaseMapThroughTime(BaseMap):
@@ -78,8 +82,16 @@ class BaseMapThroughTime(BaseMap):
 
     def _prototype_index(self, signals: Signals) -> Array:
         prototypes = self.prototypes_ - self.mean_
-        path = self._summaries(self._centered(signals), lambda _, posterior: posterior @ prototypes)
-        index = np.linalg.norm(np.diff(path, axis=0, prepend=0.0), axis=1)
+        blocks = self._centered(signals)
+
+        def moves(_: Array, posterior: Array) -> tuple[Array, Array]:
+            path = posterior @ prototypes
+            return np.linalg.norm(np.diff(path, axis=0, prepend=0.0), axis=1), path[[0, -1]]
+
+        within, ends = zip(*self._summaries(blocks, moves), strict=True)
+        index = np.concatenate(within)
+        for rows, (before, after) in zip(blocks.slices[1:], pairwise(ends), strict=True):
+            index[rows.start] = np.linalg.norm(after[0] - before[-1])
         index[signals.bounds[:-1]] = 0.0
         return index
 
@@ -89,7 +101,7 @@ class BaseMapThroughTime(BaseMap):
         def surprise(rows: Array, posterior: Array) -> Array:
             return -np.einsum("nk,nk->n", posterior, emission.scores(rows)) - emission.shared(rows)
 
-        return self._summaries(self._centered(signals), surprise)
+        return np.concatenate(self._summaries(self._centered(signals), surprise))
 
     @abstractmethod
     def _chain_weights(self, counts: Array, prior: Array) -> tuple[Array, float]:
@@ -115,31 +127,64 @@ class BaseMapThroughTime(BaseMap):
     def _expect(self, blocks: Blocks, surface: Surface, chain: Array) -> tuple[float, NodeSums, Array]:
         prior = self._chain_prior(len(surface.prototypes))
         weights, penalty = self._chain_weights(chain, prior)
-        rows = np.vstack([blocks[index] for index in range(len(blocks))])
-        post = forward_backward(
-            weights[-1], weights[:-1], Emission(surface).scores(rows), blocks.signals.bounds, self.n_jobs
-        )
-        sums = NodeSums(post.states.sum(axis=0), post.states.T @ rows, float(np.vdot(rows, rows)))
-        objective = post.log_evidence.sum() - 0.5 * surface.precision * sums.second - penalty
-        return objective, sums, prior + np.vstack([post.transition_counts, post.start_counts])
 
-    def _summaries(self, blocks: Blocks, summary: Summary) -> Array:
-        rows = np.vstack([blocks[index] for index in range(len(blocks))])
-        post = forward_backward(
-            self.startprob_,
-            self.transmat_,
-            Emission(self._centered_surface()).scores(rows),
-            blocks.signals.bounds,
-            self.n_jobs,
+        def statistics(rows: Array, posterior: Array) -> tuple[Array, Array, float]:
+            return np.ones(len(rows)) @ posterior, posterior.T @ rows, float(np.vdot(rows, rows))
+
+        log_total, starts, moves, *totals = expect(
+            weights[-1], weights[:-1], blocks, Emission(surface).scores, statistics, self.n_jobs
         )
-        return summary(rows, post.states)
+        sums = NodeSums(*totals)
+        objective = log_total - 0.5 * surface.precision * sums.second - penalty
+        return objective, sums, prior + np.vstack([moves, starts])
+
+    def _summaries(self, blocks: Blocks, summary: Summary) -> list[Any]:
+        emission = Emission(self._centered_surface())
+        results: list[Any] = [None] * len(blocks)
+
+        def keep(numbered: Any, posterior: Array) -> tuple[()]:
+            index, rows = numbered
+            results[index] = summary(rows, posterior)
+            return ()
+
+        def scores(numbered: Any) -> Array:
+            return emission.scores(numbered[1])
+
+        expect(self.startprob_, self.transmat_, _NumberedBlocks(blocks), scores, keep, self.n_jobs)
+        return results
 
     def _log_densities(self, blocks: Blocks) -> Array:
-        rows = np.vstack([blocks[index] for index in range(len(blocks))])
         emission = Emission(self._centered_surface())
-        return forward(
-            self.startprob_, self.transmat_, emission.scores(rows), blocks.signals.bounds, self.n_jobs
-        )[1] + emission.shared(rows)
+        densities = np.empty(blocks.signals.n_samples)
+
+        def filter_run(run: range) -> None:
+            start = self.startprob_
+            for index in run:
+                rows = blocks[index]
+                bounds = bounds_of(blocks, run) if len(run) == 1 else np.array([0, len(rows)])
+                filtered, log_evidence = forward(
+                    start, self.transmat_, emission.scores(rows), bounds, self.n_jobs
+                )
+                densities[blocks.slices[index]] = log_evidence + emission.shared(rows)
+                start = filtered[-1] @ self.transmat_
+
+        map_threads(filter_run, whole_trial_runs(blocks), self.n_jobs)
+        return densities
+
+    def _block_rows(self, signals: Signals, n_nodes: int) -> int:
+        # A trial that spans several blocks is filtered twice, so blocks stretch to hold one.
+        longest = min(int(signals.lengths.max()), _TABLE_VALUES // max(n_nodes, signals.n_channels))
+        return max(longest, super()._block_rows(signals, n_nodes))
 
     def _draw_nodes(self, n_trials: int, n_times: int, generator: np.random.Generator) -> Array:
         return sample_states(self.startprob_, self.transmat_, n_trials, n_times, generator)
+
+
+class _NumberedBlocks(Blocks):
+    """Blocks that come with their index, since a long trial is smoothed from its last block to its first."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        vars(self).update(vars(blocks))
+
+    def __getitem__(self, index: int) -> Any:
+        return index, super().__getitem__(index)
