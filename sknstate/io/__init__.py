@@ -1,9 +1,19 @@
 """Recordings from files and live amplifiers, and the reader that cuts them into trials."""
 
+from ._live.opening import open_stream
+from ._live.stream import Stream
 from ._read import read_recording
 from ._reader import HardwareReader
 from ._recording import Recording
 from ._sources import TrialSource
 from ._trials import find_trials
 
-__all__ = ["HardwareReader", "Recording", "TrialSource", "find_trials", "read_recording"]
+__all__ = [
+    "HardwareReader",
+    "Recording",
+    "Stream",
+    "TrialSource",
+    "find_trials",
+    "open_stream",
+    "read_recording",
+]

@@ -1,4 +1,4 @@
-"""The process's cache of decoded and filtered recordings. It lives outside the estimators, to survive clone."""
+"""The process's cache of decoded and filtered recordings, outside the estimators to survive clone."""
 
 import os
 import threading
@@ -58,8 +58,8 @@ class Cache:
                 self.n_bytes -= self._entries.popitem(last=False)[1][1]
         if size > limit > 0:
             warnings.warn(
-                f"A recording of {size / 2**20:.0f} MB does not fit the cache of {limit / 2**20:g} MB, so it is "
-                f"read or filtered again on every use. Raise the environment variable {_LIMIT_VARIABLE}.",
+                f"A recording of {size / 2**20:.0f} MB does not fit the cache of {limit / 2**20:g} MB, so "
+                f"it is read or filtered anew on each use. Raise the environment variable {_LIMIT_VARIABLE}.",
                 stacklevel=2,
             )
 

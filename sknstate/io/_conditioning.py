@@ -81,7 +81,7 @@ class Conditioner:
         return condition
 
     def first_samples(self, onsets: Array, tmin: float) -> Array:
-        """Give each epoch's first conditioned sample; `onsets` count from the start of the unbroken signal."""
+        """Give each epoch's first conditioned sample; `onsets` count from the start of their segment."""
         return np.rint(onsets * self.sfreq).astype(np.int64) + round(tmin * self.sfreq)
 
     def _pick(self, data: Array) -> Array:

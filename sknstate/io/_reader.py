@@ -1,6 +1,7 @@
 """The first step of a Pipeline: from rows that name trials to their epochs."""
 
 import math
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -53,6 +54,8 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  
         The channels that are read from every source.
     ch_names_ : list of str
         The epochs' channels: `channels_`, or with several bands names such as ``"C3 8-12 Hz"``.
+    unit_ : str
+        ``"V"``, another unit, or ``""`` where it is unknown. A source in another unit gives a warning.
     times_ : ndarray of shape (n_times,)
         The time of each sample from the onset, in seconds.
 
@@ -99,9 +102,10 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  
             first.ch_names[index] for index in match_channels(wanted, first.ch_names, first.name)
         ]
         self.sfreq_ = first.sfreq if self.sfreq is None else check_positive("sfreq", self.sfreq)
+        self.unit_ = first.unit_of(self.channels_)
         settings = self._settings()
         for header in headers:
-            self._require_rate(header, f"{first.name} at")
+            self._check_source(header, first.name)
             Conditioner(settings, header)
         self.ch_names_ = _band_channel_names(self.channels_, settings.bands)
         self.times_ = (round(self.tmin * self.sfreq_) + np.arange(self._count_times())) / self.sfreq_
@@ -126,7 +130,7 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  
         epochs = np.empty((len(X), len(settings.channels) * len(settings.bands), n_times))
         for source, rows in rows_by_source.items():
             header = source._header()
-            self._require_rate(header, "the reader was fitted at")
+            self._check_source(header, "what the reader was fitted on")
             cut = source._cut(settings, onsets[rows], self.tmin, self.tmax, n_times)
             for row, epoch in zip(rows, cut, strict=True):
                 if epoch is None:
@@ -173,11 +177,17 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  
             )
         return n_times
 
-    def _require_rate(self, header: Header, other: str) -> None:
+    def _check_source(self, header: Header, other: str) -> None:
         if self.sfreq is None and not math.isclose(header.sfreq, self.sfreq_, rel_tol=1e-6):
             raise ValueError(
                 f"The sampling rates differ: {header.name} is sampled at {header.sfreq:.7g} Hz, but {other} "
-                f"{self.sfreq_:.7g} Hz. Set the reader's sfreq to resample every source to one rate."
+                f"at {self.sfreq_:.7g} Hz. Set the reader's sfreq to resample every source to one rate."
+            )
+        if (unit := header.unit_of(self.channels_)) != self.unit_:
+            warnings.warn(
+                f"The scales may differ: {header.name} is in {unit or 'an unknown unit'}, but {other} is in "
+                f"{self.unit_ or 'an unknown unit'}. State the unit where the source is opened.",
+                stacklevel=3,
             )
 
     def _describe_overrun(self, label: Any, onset: float, header: Header) -> str:
@@ -185,9 +195,9 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  
         start, stop = header.bounds[segment : segment + 2] / header.sfreq
         what = "the recording" if len(header.bounds) == 2 else "its sweep or segment"
         return (
-            f"Row {label} (onset {onset:g} s in {header.name}) needs the signal from {onset + self.tmin:g} to "
-            f"{onset + self.tmax:g} s, but {what} runs from {start:g} to {stop:g} s. Shorten the epoch, or leave "
-            f"such rows out with find_trials(..., tmin={self.tmin:g}, tmax={self.tmax:g})."
+            f"Row {label} (onset {onset:g} s in {header.name}) needs the signal from {onset + self.tmin:g} "
+            f"to {onset + self.tmax:g} s, but {what} runs from {start:g} to {stop:g} s. Shorten the epoch, "
+            f"or leave such rows out with find_trials(..., tmin={self.tmin:g}, tmax={self.tmax:g})."
         )
 
 

@@ -115,7 +115,7 @@ class TrialSource(Source):
 
 
 def as_source(item: Any, read_options: Mapping[str, Any] | None = None) -> TrialSource:
-    """Take a path, a `Recording` or an MNE object. One in memory is copied, so later changes do not reach it."""
+    """Take a path, a `Recording` or an MNE object. One in memory is copied, out of later changes' reach."""
     if isinstance(item, TrialSource):
         return item
     if isinstance(item, str | os.PathLike):

@@ -1,0 +1,1 @@
+"""Live streams: a device delivers chunks, the acquisition keeps them, and the stream hands out rows."""

@@ -1,0 +1,41 @@
+"""The latest samples of a signal, in memory that never grows."""
+
+import numpy as np
+
+from ..._core.typing import Array
+
+
+class Ring:
+    """Holds samples ``start:stop`` of a signal, at most `capacity` of them, numbered from `first` on."""
+
+    def __init__(self, n_channels: int, capacity: int, first: int = 0) -> None:
+        # Filled at once, so that no page is first touched while a decision waits.
+        self._data = np.full((n_channels, capacity), np.nan)
+        self._capacity = capacity
+        self._first = first
+        self.stop = first
+
+    @property
+    def start(self) -> int:
+        """The oldest sample that is still held."""
+        return max(self._first, self.stop - self._capacity)
+
+    def append(self, chunk: Array) -> None:
+        """Add samples, (n_channels, n_times), over the oldest."""
+        stop = self.stop + chunk.shape[1]
+        kept = chunk[:, -self._capacity :]
+        head, tail = self._places(stop - kept.shape[1], stop)
+        head[:] = kept[:, : head.shape[1]]
+        tail[:] = kept[:, head.shape[1] :]
+        self.stop = stop
+
+    def read(self, start: int, stop: int) -> Array:
+        """Copy samples ``start:stop``."""
+        if not self.start <= start <= stop <= self.stop:
+            raise IndexError(f"Samples {start}:{stop} are not among those held, {self.start}:{self.stop}.")
+        return np.concatenate(self._places(start, stop), axis=1)
+
+    def _places(self, start: int, stop: int) -> tuple[Array, Array]:
+        offset = start % self._capacity
+        head = self._data[:, offset : offset + stop - start]
+        return head, self._data[:, : stop - start - head.shape[1]]
