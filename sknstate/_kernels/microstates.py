@@ -1,0 +1,164 @@
+"""Loops over time points for microstates: referencing, polarity-free k-means, and tidying the labels."""
+
+import numpy as np
+
+from .._core.typing import Array
+from .compile import exact_kernel, kernel
+
+
+@exact_kernel
+def _subtract(field: Array, value: float) -> None:
+    for channel in range(len(field)):
+        field[channel] -= value
+
+
+@kernel
+def reference_fields(fields: Array, offset: Array, power: Array) -> None:
+    """Average-reference the rows in place, take `offset` from those that are not flat, and fill `power`."""
+    n_rows, n_channels = fields.shape
+    for row in range(n_rows):
+        field = fields[row]
+        _subtract(field, field[0])  # makes a flat row exactly zero, which its rounded mean would not
+        total, size = 0.0, 0.0
+        for channel in range(n_channels):
+            total += field[channel]
+            size += abs(field[channel])
+        squares = 0.0
+        if size > 0:
+            mean = total / n_channels
+            for channel in range(n_channels):
+                field[channel] -= mean + offset[channel]
+                squares += field[channel] ** 2
+        power[row] = squares
+
+
+@kernel
+def add_members(fields: Array, maps: Array, sums: Array, explained: Array) -> None:
+    """Give each row to the map with the largest squared projection.
+
+    Adds ``projection * row`` to that map's `sums`, and ``projection ** 2`` to its `explained`.
+    """
+    n_rows, n_channels = fields.shape
+    last = n_rows - 1
+    best = np.zeros(4, dtype=np.int64)
+    largest = np.zeros(4)
+    # Four rows at a time: one row's sums would wait on each other, and would load each map four times.
+    for first in range(0, n_rows, 4):
+        row0, row1 = fields[first], fields[min(first + 1, last)]
+        row2, row3 = fields[min(first + 2, last)], fields[min(first + 3, last)]
+        largest[:] = 0.0
+        for state in range(len(maps)):
+            dot0 = dot1 = dot2 = dot3 = 0.0
+            for channel in range(n_channels):
+                weight = maps[state, channel]
+                dot0 += weight * row0[channel]
+                dot1 += weight * row1[channel]
+                dot2 += weight * row2[channel]
+                dot3 += weight * row3[channel]
+            for lane, projection in enumerate((dot0, dot1, dot2, dot3)):
+                wins = abs(projection) > abs(largest[lane])
+                best[lane] = state if wins else best[lane]
+                largest[lane] = projection if wins else largest[lane]
+        for lane in range(min(4, n_rows - first)):
+            state, projection = best[lane], largest[lane]
+            explained[state] += projection**2
+            for channel in range(n_channels):
+                sums[state, channel] += projection * fields[first + lane, channel]
+
+
+@kernel
+def smooth_labels(
+    explained: Array, power: Array, labels: Array, half_window: int, smoothness: float, tol: float, cap: int
+) -> None:
+    """Smooth one trial's labels in place (Pascual-Marqui et al., 1995); those of -1 are left out.
+
+    `explained` holds the squared projections, (n_times, n_maps), and `power` the squared norms. All labels
+    are updated at once, until the residual changes by at most `tol` of itself, or `cap` times.
+    """
+    n_times, n_maps = explained.shape
+    residual, n_labelled = 0.0, 0
+    for time in range(n_times):
+        if labels[time] >= 0:
+            residual += power[time] - explained[time, labels[time]]
+            n_labelled += 1
+    # The formula multiplied through by 2 e (C - 1), which is zero for noise-free data.
+    reward = 2 * smoothness * max(residual, 0.0) / max(n_labelled, 1)
+
+    updated = labels.copy()
+    unsettled = np.ones(n_times, dtype=np.bool_)
+    counts = np.zeros(n_maps + 1)  # the last one takes the unlabelled
+    for _ in range(cap):
+        for time in range(n_times):
+            if unsettled[time] and labels[time] >= 0:
+                counts[:] = 0.0
+                for near in range(max(time - half_window, 0), min(time + half_window + 1, n_times)):
+                    counts[labels[near]] += 1.0
+                top = -1.0
+                for state in range(n_maps):
+                    merit = explained[time, state] + reward * counts[state]
+                    if merit > top:
+                        top, updated[time] = merit, state
+        unsettled[:] = False
+        change = 0.0
+        for time in range(n_times):
+            if updated[time] != labels[time]:
+                change += explained[time, labels[time]] - explained[time, updated[time]]
+                labels[time] = updated[time]
+                unsettled[max(time - half_window, 0) : time + half_window + 1] = True
+        residual += change
+        if abs(change) <= tol * abs(residual):
+            break
+
+
+@kernel
+def _best_split(explained: Array, start: int, stop: int, left: int, right: int) -> int:
+    """Find where `left` should give way to `right` within start:stop, so as to explain the most."""
+    if left < 0 or right < 0:
+        return start if left < 0 else stop
+    split, gain, top = start, 0.0, 0.0
+    for time in range(start, stop):
+        gain += explained[time, left] - explained[time, right]
+        if gain > top:
+            split, top = time + 1, gain
+    return split
+
+
+@kernel
+def merge_short_segments(explained: Array, labels: Array, min_segment: int) -> None:
+    """Share each segment under `min_segment` samples between its neighbours, in place, shortest first."""
+    n_times = len(labels)
+    for length in range(1, min(min_segment, n_times)):
+        start = 0
+        while start < n_times:
+            stop = start + 1
+            while stop < n_times and labels[stop] == labels[start]:
+                stop += 1
+            left = labels[start - 1] if start > 0 else -1
+            right = labels[stop] if stop < n_times else -1
+            if stop - start > length or labels[start] < 0 or max(left, right) < 0:
+                start = stop
+                continue
+            split = _best_split(explained, start, stop, left, right)
+            labels[start:split] = left
+            labels[split:stop] = right
+            # Go on from the start of the right neighbour, or past it if it has joined the left one.
+            start = split
+            while left == right and start < n_times and labels[start] == left:
+                start += 1
+
+
+@exact_kernel
+def running_shares(labels: Array, memory: float, previous: Array, shares: Array) -> None:
+    """Fill `shares`, (n_times, n_maps), with each label's share of a past that fades by `memory` a sample.
+
+    `previous` is the row before the first. An unlabelled sample gives zeros, after which the past is empty.
+    """
+    for time in range(len(labels)):
+        if labels[time] < 0:
+            shares[time] = 0.0
+        else:
+            kept = memory if previous.sum() > 0 else 0.0
+            for state in range(len(previous)):
+                shares[time, state] = kept * previous[state]
+            shares[time, labels[time]] += 1.0 - kept
+        previous = shares[time]

@@ -1,0 +1,166 @@
+"""Scalp fields: the average-referenced time points, read block by block, and their power."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.blocks import block_slices, rows_per_block
+from .._core.signals import Signals
+from .._core.threads import map_threads, sum_threads
+from .._core.typing import Array, Mirrored, SignalsLike
+from .._core.validation import check_signals
+from .._kernels.microstates import reference_fields
+
+# Rows per task, when samples that are held in memory are shared among threads.
+_TASK_ROWS = 8192
+# A copy of up to this size is always worth its memory.
+_SMALL_BYTES = 2**25
+
+
+def global_field_power(X: SignalsLike) -> Mirrored:
+    """Give the standard deviation across channels at each time point. It does not look ahead.
+
+    Parameters
+    ----------
+    X : trials or a recording
+        ``(n_trials, n_channels, n_times)``, a list of trials, ``(n_samples, n_channels)``, or from MNE.
+
+    Returns
+    -------
+    array of shape (n_trials, n_times) or (n_samples,), or list of arrays
+        In the unit of `X`.
+    """
+    signals = check_signals(X)
+    power, _ = Fields(signals, np.zeros(signals.n_channels)).survey()
+    return signals.mirror_rows(np.sqrt(power / signals.n_channels))
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Signals less their average across channels, and less `offset`. Flat samples stay exactly zero."""
+
+    signals: Signals
+    offset: Array
+    n_jobs: int | None = None
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        return block_slices(self.signals.bounds, rows_per_block(self.signals.n_channels))
+
+    def read(self, block: slice) -> tuple[Array, Array]:
+        """Return a block's fields, (n_rows, n_channels), and their squared norms."""
+        rows = self.signals.rows(block.start, block.stop)
+        power = np.empty(len(rows))
+        reference_fields(rows, self.offset, power)
+        return rows, power
+
+    def survey(self) -> tuple[Array, Array]:
+        """Return every sample's squared norm, and the mean of the fields that are not flat."""
+        power = np.empty(self.signals.n_samples)
+
+        def total(block: slice) -> tuple[Array]:
+            rows, power[block] = self.read(block)
+            return (np.ones(len(rows)) @ rows,)
+
+        (field_sum,) = sum_threads(total, self.slices, self.n_jobs)
+        return power, field_sum / max(np.count_nonzero(power), 1)
+
+    def project(self, maps: Array) -> tuple[Array, Array]:
+        """Return the squared projections on `maps`, (n_samples, n_maps), and the squared norms."""
+        explained = np.empty((self.signals.n_samples, len(maps)))
+        power = np.empty(self.signals.n_samples)
+        columns = np.ascontiguousarray(maps.T)
+
+        def fill(block: slice) -> None:
+            rows, power[block] = self.read(block)
+            np.square(rows @ columns, out=explained[block])
+
+        map_threads(fill, self.slices, self.n_jobs)
+        return explained, power
+
+    def take(self, indices: Array) -> Array:
+        """Copy the fields at the sorted `indices`, (n_indices, n_channels)."""
+        taken = np.empty((len(indices), self.signals.n_channels))
+
+        def fill(part: slice) -> None:
+            taken[part] = self.read_indices(indices[part])
+
+        map_threads(fill, self.parts(indices), self.n_jobs)
+        return taken
+
+    def parts(self, indices: Array) -> list[slice]:
+        """Cut the sorted `indices` into runs that each lie within one block."""
+        edges = np.unique(np.searchsorted(indices, [0, *(block.stop for block in self.slices)]))
+        return list(map(slice, edges[:-1], edges[1:]))
+
+    def read_indices(self, indices: Array) -> Array:
+        """Return the fields at sorted `indices` that lie close together."""
+        rows, _ = self.read(slice(indices[0], indices[-1] + 1))
+        return rows if len(rows) == len(indices) else rows[indices - indices[0]]
+
+
+class Selection:
+    """Some of the samples, to be passed over many times: from a copy if memory allows, else read anew."""
+
+    def __init__(self, fields: Fields, indices: Array) -> None:
+        self.fields = fields
+        self.indices = indices
+        signals = fields.signals
+        data_bytes = sum(trial.nbytes for trial in signals.trials)
+        allowed_bytes = data_bytes / 4 if signals.on_disk else max(1.5 * data_bytes, _SMALL_BYTES)
+        self.copy = fields.take(indices) if 8 * len(indices) * signals.n_channels <= allowed_bytes else None
+        if self.copy is None:
+            self.parts = fields.parts(indices)
+        else:
+            self.parts = [slice(first, first + _TASK_ROWS) for first in range(0, len(indices), _TASK_ROWS)]
+
+    def sum(self, function: Callable[[Array], tuple[Array, ...]]) -> list[Array]:
+        """Add up what `function` gives for each block of the samples, (n_rows, n_channels)."""
+        return sum_threads(lambda part: function(self._rows(part)), self.parts, self.fields.n_jobs)
+
+    def thinned(self, count: int) -> Array:
+        """Copy at most `count` of the samples, evenly spread."""
+        positions = spread_evenly(len(self.indices), count)
+        return self.fields.take(self.indices[positions]) if self.copy is None else self.copy[positions]
+
+    def _rows(self, part: slice) -> Array:
+        return self.fields.read_indices(self.indices[part]) if self.copy is None else self.copy[part]
+
+
+def spread_evenly(total: int, count: int) -> Array:
+    """Choose at most `count` of the positions up to `total`, evenly spread."""
+    count = min(count, total)
+    return np.arange(count) * total // count
+
+
+def find_power_peaks(power: Array, bounds: Array) -> Array:
+    """Find the samples with more power than the one before, and no less than the next, within a trial."""
+    is_peak = np.zeros(len(power), dtype=bool)
+    # The margin keeps rounding, which varies with the signal's unit, from making peaks on a plateau.
+    rises = power[1:] > (1 + 1e-9) * power[:-1]
+    is_peak[1:-1] = rises[:-1] & ~rises[1:]
+    is_peak[bounds[:-1]] = is_peak[bounds[1:] - 1] = False
+    return np.flatnonzero(is_peak)
+
+
+def blank_bad_spans(signals: Signals, X: Any) -> Signals:
+    """Zero the spans of MNE Raw input that are annotated as bad, which leaves them unlabelled."""
+    recordings = X if isinstance(X, list | tuple) else [X]
+    if len(recordings) != signals.n_trials or not any(map(_is_annotated_raw, recordings)):
+        return signals
+    trials = [
+        np.where(np.isnan(raw.get_data([0], reject_by_annotation="NaN", verbose="error")), 0.0, trial)
+        if _is_annotated_raw(raw)
+        else trial
+        for raw, trial in zip(recordings, signals.trials, strict=True)
+    ]
+    return replace(signals, trials=trials)
+
+
+def _is_annotated_raw(item: Any) -> bool:
+    return hasattr(item, "first_samp") and any(
+        text.lower().startswith("bad") for text in item.annotations.description
+    )
