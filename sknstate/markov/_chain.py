@@ -53,7 +53,7 @@ def forward(
         exact = kernels.forward_scaled(
             start, _floored(transition.T), emission, edges, filtered[rows], evidence
         )
-        evidence[:] = _log(evidence) + peaks
+        evidence[:] = log_weights(evidence) + peaks
         for trial in _inexact_trials(exact, group):
             filtered[trial] = np.exp(
                 _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
@@ -85,7 +85,7 @@ def forward_backward(
         filtered, evidence = np.empty(emission.shape), log_evidence[rows]
         kernels.forward_scaled(start, _floored(transition.T), emission, edges, filtered, evidence)
         exact = kernels.backward_scaled(_floored(transition), emission, edges, states[rows], evidence)
-        evidence[:] = _log(evidence) + peaks
+        evidence[:] = log_weights(evidence) + peaks
         kernels.multiply_flushed(states[rows].ravel(), filtered.ravel())
 
         counts = np.zeros(transition.shape)
@@ -94,7 +94,7 @@ def forward_backward(
             filtered[within] = emission[within] = 0
             log_filtered = _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
             trial_counts = np.zeros(transition.shape)
-            kernels.backward_logs(_log(transition.T), log_filtered, states[trial], trial_counts)
+            kernels.backward_logs(log_weights(transition.T), log_filtered, states[trial], trial_counts)
             counts += trial_counts if row_weights is None else row_weights[trial.start] * trial_counts
         if row_weights is not None:
             states[rows] *= row_weights[rows]
@@ -110,7 +110,11 @@ def viterbi(
     start: Array, transition: Array, log_emission: Array, bounds: Array, n_jobs: int | None = None
 ) -> Array:
     """Return each trial's most probable sequence of states, (n_samples,)."""
-    log_start, log_transition, log_emission = _log(start), _log(transition), kernel_array(log_emission)
+    log_start, log_transition, log_emission = (
+        log_weights(start),
+        log_weights(transition),
+        kernel_array(log_emission),
+    )
     path = np.empty(len(log_emission), dtype=np.int64)
 
     def run(group: Array) -> None:
@@ -160,7 +164,9 @@ def _inexact_trials(exact: Array, bounds: Array) -> list[slice]:
 
 def _forward_logs(start: Array, transition: Array, log_emission: Array, log_evidence: Array) -> Array:
     log_filtered = np.empty(log_emission.shape)
-    kernels.forward_logs(_log(start), _log(transition.T), log_emission, log_filtered, log_evidence)
+    kernels.forward_logs(
+        log_weights(start), log_weights(transition.T), log_emission, log_filtered, log_evidence
+    )
     return log_filtered
 
 
@@ -168,6 +174,7 @@ def _floored(weights: Array) -> Array:
     return np.maximum(weights, kernels.FLOOR, order="C")
 
 
-def _log(weights: Array) -> Array:
+def log_weights(weights: Array) -> Array:
+    """Take logs as kernels want them, with no warning for a weight of zero."""
     with np.errstate(divide="ignore"):
         return np.log(weights, order="C", dtype=np.float64)

@@ -1,0 +1,82 @@
+"""Gaussian densities and their sufficient statistics, on blocks of shape (n_channels, n_times).
+
+Time is the innermost loop, so these vectorise for any number of channels and states.
+"""
+
+import numpy as np
+
+from .chain import Floats
+from .compile import kernel
+
+
+@kernel
+def weighted_distances(block: Floats, means: Floats, weights: Floats, distances: Floats) -> None:
+    """Add sum_c weights[k, c] (block[c, t] - means[k, c])^2 to distances[k, t]."""
+    n_channels, n_times = block.shape
+    n_grouped = n_channels - n_channels % 4
+    # Four channels at a time: one load and store of the total serves four products.
+    for first in range(0, n_grouped, 4):
+        x0, x1, x2, x3 = block[first], block[first + 1], block[first + 2], block[first + 3]
+        for state in range(len(means)):
+            mean, weight, total = means[state], weights[state], distances[state]
+            m0, m1, m2, m3 = mean[first], mean[first + 1], mean[first + 2], mean[first + 3]
+            w0, w1, w2, w3 = weight[first], weight[first + 1], weight[first + 2], weight[first + 3]
+            for time in range(n_times):
+                d0, d1, d2, d3 = x0[time] - m0, x1[time] - m1, x2[time] - m2, x3[time] - m3
+                total[time] += w0 * d0 * d0 + w1 * d1 * d1 + w2 * d2 * d2 + w3 * d3 * d3
+    for channel in range(n_grouped, n_channels):
+        for state in range(len(means)):
+            m0, w0 = means[state, channel], weights[state, channel]
+            for time in range(n_times):
+                d0 = block[channel, time] - m0
+                distances[state, time] += w0 * d0 * d0
+
+
+@kernel
+def log_density_table(distances: Floats, projections: Floats, offsets: Floats, constants: Floats) -> Floats:
+    """Return constants[k] - (distances[k, t] - sum_f (projections[k, f, t] - offsets[k, f])^2) / 2 at [t, k].
+
+    `distances` is overwritten.
+    """
+    n_states, n_factors, n_times = projections.shape
+    table = np.empty((n_times, n_states))
+    for state in range(n_states):
+        for factor in range(n_factors):
+            offset = offsets[state, factor]
+            for time in range(n_times):
+                explained = projections[state, factor, time] - offset
+                distances[state, time] -= explained * explained
+        for time in range(n_times):
+            table[time, state] = constants[state] - 0.5 * distances[state, time]
+    return table
+
+
+@kernel
+def weighted_moments(block: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return sum_t weights[k, t] block[c, t] and sum_t weights[k, t] block[c, t]^2 at [k, c]."""
+    n_channels, n_times = block.shape
+    n_states = len(weights)
+    sums, squares = np.empty((n_states, n_channels)), np.empty((n_states, n_channels))
+    # Two channels by two states, so that each load serves four products. An odd last one is done twice.
+    for channel in range(0, n_channels, 2):
+        next_channel = min(channel + 1, n_channels - 1)
+        x0, x1 = block[channel], block[next_channel]
+        for state in range(0, n_states, 2):
+            next_state = min(state + 1, n_states - 1)
+            w0, w1 = weights[state], weights[next_state]
+            s00 = s01 = s10 = s11 = q00 = q01 = q10 = q11 = 0.0
+            for time in range(n_times):
+                xx0, xx1 = x0[time] * x0[time], x1[time] * x1[time]
+                s00 += w0[time] * x0[time]
+                s01 += w0[time] * x1[time]
+                s10 += w1[time] * x0[time]
+                s11 += w1[time] * x1[time]
+                q00 += w0[time] * xx0
+                q01 += w0[time] * xx1
+                q10 += w1[time] * xx0
+                q11 += w1[time] * xx1
+            sums[state, channel], sums[state, next_channel] = s00, s01
+            sums[next_state, channel], sums[next_state, next_channel] = s10, s11
+            squares[state, channel], squares[state, next_channel] = q00, q01
+            squares[next_state, channel], squares[next_state, next_channel] = q10, q11
+    return sums, squares

@@ -1,0 +1,88 @@
+"""Leaving out each channel in turn. Channels are the innermost loop, so all of them advance together."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .chain import Floats, Integers
+from .compile import kernel
+
+Pointers = NDArray[np.unsignedinteger]
+
+
+@kernel
+def low_rank_errors(rows: Floats, means: Floats, gains: Floats, factors: Floats, effects: Floats) -> Floats:
+    """Return gains[k, c] (rows[t, c] - means[k, c]) - sum_f factors[k, f, t] effects[k, f, c] at [t, k, c]."""
+    n_states, n_factors, n_channels = effects.shape
+    errors = np.empty((len(rows), n_states, n_channels))
+    for time in range(len(rows)):
+        for state in range(n_states):
+            error = errors[time, state]
+            for channel in range(n_channels):
+                error[channel] = gains[state, channel] * (rows[time, channel] - means[state, channel])
+            for factor in range(n_factors):
+                value = factors[state, factor, time]
+                for channel in range(n_channels):
+                    error[channel] -= value * effects[state, factor, channel]
+    return errors
+
+
+@kernel
+def advance_paths(
+    log_start: Floats,
+    log_transition: Floats,
+    log_emission: Floats,
+    errors: Floats,
+    precisions: Floats,
+    opens_trial: Integers,
+    scores: Floats,
+    pointers: Pointers,
+) -> None:
+    """Take Viterbi's forward steps through a block, once for each channel left out.
+
+    `scores`, (n_states, n_channels), carries over between blocks. pointers[t, k, c] becomes the best state
+    before k; where a trial opens, that is the best last state of the trial before.
+    """
+    n_times, n_states, n_channels = errors.shape
+    log_roots = np.empty((n_states, n_channels))
+    for state in range(n_states):
+        for channel in range(n_channels):
+            log_roots[state, channel] = 0.5 * math.log(precisions[state, channel])
+    best, origin = np.empty((n_states, n_channels)), np.empty(n_channels, dtype=np.int64)
+    for time in range(n_times):
+        for target in range(n_states):
+            top = best[target]
+            for channel in range(n_channels):
+                top[channel], origin[channel] = -math.inf, 0
+            for state in range(n_states):
+                step = 0.0 if opens_trial[time] else log_transition[state, target]
+                if step == -math.inf:
+                    continue
+                for channel in range(n_channels):
+                    candidate = scores[state, channel] + step
+                    better = candidate > top[channel]
+                    origin[channel] = state if better else origin[channel]
+                    top[channel] = candidate if better else top[channel]
+            for channel in range(n_channels):
+                pointers[time, target, channel] = origin[channel]
+            if opens_trial[time]:
+                for channel in range(n_channels):
+                    top[channel] = log_start[target]
+        for state in range(n_states):
+            whole = log_emission[time, state]
+            for channel in range(n_channels):
+                error = errors[time, state, channel]
+                # The likelihood without a channel is the whole, less that channel's given the rest.
+                own = log_roots[state, channel] - 0.5 * precisions[state, channel] * error * error
+                scores[state, channel] = best[state, channel] + (whole - own)
+
+
+@kernel
+def retrace_paths(pointers: Pointers, errors: Floats, states: Integers, chosen: Floats) -> None:
+    """Walk back through a block from each channel's state in `states`, writing its errors to `chosen`."""
+    for time in range(len(errors) - 1, -1, -1):
+        for channel in range(len(states)):
+            state = states[channel]
+            chosen[time, channel] = errors[time, state, channel]
+            states[channel] = pointers[time, state, channel]

@@ -1,0 +1,134 @@
+"""Gaussian states whose covariance is a diagonal plus a few factors; with no factors, diagonal states."""
+
+import numpy as np
+
+from .._core.signals import kernel_array
+from .._core.typing import Array
+from .._kernels.emission import log_density_table, weighted_distances, weighted_moments
+from .._kernels.leave_out import low_rank_errors
+from ._structure import EMPTY, Structure
+
+
+class LowRankEmission:
+    """State k is N(means[k], L'L + diag(noise[k])), with L = loadings[k], (n_factors, n_channels).
+
+    By the Woodbury identity the precision is diag(1 / noise) - W'W, with W = R^-1 L / noise and
+    RR' = I + (L / noise) L'. No channels x channels matrix is formed.
+    """
+
+    def __init__(self, means: Array, noise: Array, loadings: Array) -> None:
+        self.means, self.noise, self.loadings = map(kernel_array, (means, noise, loadings))
+        _, self.n_factors, n_channels = loadings.shape
+        self._inverse_noise = 1 / self.noise
+        self._constants = -0.5 * (n_channels * np.log(2 * np.pi) + np.log(self.noise).sum(axis=1))
+        self._projectors = self.loadings * self._inverse_noise[:, np.newaxis]
+        if self.n_factors:
+            root = np.linalg.cholesky(np.eye(self.n_factors) + self._projectors @ self.loadings.mT)
+            self._inverse_root = np.linalg.inv(root)
+            self._projectors = self._inverse_root @ self._projectors
+            self._constants -= np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        self._offsets = np.vecdot(self._projectors, self.means[:, np.newaxis])
+
+    def with_means(self, means: Array) -> "LowRankEmission":
+        return LowRankEmission(means, self.noise, self.loadings)
+
+    def take(self, states: Array) -> "LowRankEmission":
+        return LowRankEmission(self.means[states], self.noise[states], self.loadings[states])
+
+    def variances(self) -> Array:
+        """Return each state's variance on each channel."""
+        return self.noise + (self.loadings**2).sum(axis=1)
+
+    def log_density(self, block: Array) -> Array:
+        """Return the table, (n_times, n_states), of a block, (n_channels, n_times)."""
+        distances = np.zeros((len(self.means), block.shape[1]))
+        weighted_distances(block, self.means, self._inverse_noise, distances)
+        return log_density_table(distances, self._project(block), self._offsets, self._constants)
+
+    def statistics(self, block: Array, states: Array) -> tuple[Array, ...]:
+        """Return the weighted sums of x, of its squares, and of W(x - mean) x'."""
+        weights = np.ascontiguousarray(states.T)
+        if not self.n_factors:
+            return weighted_moments(block, weights)
+        factors = self._whitened_factors(block)
+        factors *= weights[:, np.newaxis]
+        crossed = factors.reshape(-1, block.shape[1]) @ block.T
+        return *weighted_moments(block, weights), crossed.reshape(self.loadings.shape)
+
+    def updated(
+        self, structure: Structure, floor: Array, means: Array, occupancy: Array, sums: Array, *spread: Array
+    ) -> "LowRankEmission":
+        """Return the best noise and loadings about `means`. With factors, those must be the present means."""
+        occupancy = occupancy[:, np.newaxis]
+        used, divisor = occupancy > EMPTY, np.maximum(occupancy, EMPTY)
+        residual = spread[0] - (2 * sums - occupancy * means) * means
+        loadings = self.loadings
+        if self.n_factors:
+            factor_sums = np.vecdot(self._projectors, (sums - occupancy * means)[:, np.newaxis])
+            crossed = (spread[1] - factor_sums[..., np.newaxis] * means[:, np.newaxis]) / divisor[
+                ..., np.newaxis
+            ]
+            # Regress on the factors, and fold their second moment into the loadings: parameter expansion
+            # (Liu, Rubin and Wu 1998), which reaches the same fixed points sooner.
+            root = np.linalg.cholesky(np.eye(self.n_factors) + crossed @ self._projectors.mT)
+            loadings = np.where(used[..., np.newaxis], np.linalg.inv(root) @ crossed, loadings)
+            residual -= occupancy * (loadings**2).sum(axis=1)
+
+        if structure.spread == "shared":
+            residual, occupancy = (
+                _cluster_totals(part, structure.n_states) for part in (residual, occupancy)
+            )
+            used, divisor = occupancy > EMPTY, np.maximum(occupancy, EMPTY)
+        elif structure.spread == "spherical":
+            residual = residual.mean(axis=1, keepdims=True)
+        return LowRankEmission(
+            means, np.where(used, np.maximum(residual / divisor, floor), self.noise), loadings
+        )
+
+    def factor_means(self, block: Array, path: Array) -> Array:
+        """Return E[z | x, state], (n_times, n_factors)."""
+        factors = self._inverse_root.mT @ self._whitened_factors(block)
+        return factors[path, :, np.arange(len(path))]
+
+    def precision_diagonals(self) -> Array:
+        """Return 1 / Var(channel | the other channels) in each state."""
+        return self._inverse_noise - (self._projectors**2).sum(axis=1)
+
+    def conditional_errors(self, block: Array) -> Array:
+        """Return each channel less its mean given the others, (n_times, n_states, n_channels)."""
+        precisions = self.precision_diagonals()
+        gains, effects = self._inverse_noise / precisions, self._projectors / precisions[:, np.newaxis]
+        return low_rank_errors(
+            kernel_array(block.T), self.means, gains, self._whitened_factors(block), effects
+        )
+
+    def draw(self, state: int, count: int, generator: np.random.Generator) -> Array:
+        """Draw (count, n_channels) from one state."""
+        shared = generator.standard_normal((count, self.n_factors)) @ self.loadings[state]
+        return (
+            self.means[state] + shared + np.sqrt(self.noise[state]) * generator.standard_normal(shared.shape)
+        )
+
+    def canonical_loadings(self) -> Array:
+        """Rotate the factors to be uncorrelated given x, strongest first, with positive largest loadings."""
+        whitened = self.loadings / np.sqrt(self.noise)[:, np.newaxis]
+        rotation = np.linalg.eigh(whitened @ whitened.mT)[1][..., ::-1].mT
+        whitened = rotation @ whitened
+        # Rounded, so that equal and opposite loadings give the same sign in any unit.
+        largest = np.abs(whitened).round(6).argmax(axis=2, keepdims=True)
+        return np.where(np.take_along_axis(whitened, largest, axis=2) < 0, -1, 1) * (rotation @ self.loadings)
+
+    def _project(self, block: Array) -> Array:
+        n_channels, n_times = block.shape
+        return (self._projectors.reshape(-1, n_channels) @ block).reshape(*self._offsets.shape, n_times)
+
+    def _whitened_factors(self, block: Array) -> Array:
+        """Return W(x - mean), (n_states, n_factors, n_times)."""
+        factors = self._project(block)
+        factors -= self._offsets[..., np.newaxis]
+        return factors
+
+
+def _cluster_totals(values: Array, n_states: int) -> Array:
+    """Give each state the sum over its cluster's states."""
+    return values.reshape(-1, n_states, values.shape[1]).sum(axis=1).repeat(n_states, axis=0)

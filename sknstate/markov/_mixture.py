@@ -1,0 +1,301 @@
+"""Mixtures of hidden Markov models, which cluster whole trials: MHMFA and MHMM."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+
+from .._core.em import spawn_generators
+from .._core.parameters import check_integer, check_option
+from .._core.threads import serial_blas
+from .._core.typing import Array, Mirrored, Seed, SignalsLike
+from ._attributes import Shape
+from ._base import MarkovEstimator
+from ._inference import Inference
+from ._learning import Problem
+from ._mixture_start import start_mixture
+from ._similarity import compare_trials
+from ._states import FactorStates, GaussianStates
+from ._structure import Spread
+
+
+class _ChainMixture(MarkovEstimator):
+    n_clusters: int
+    remove_outliers: bool
+    max_compared: int
+    startprob_: Array
+
+    def fit(self, X: SignalsLike, y: Any = None) -> Self:
+        """Find outlying trials, and learn the clusters from the others.
+
+        Parameters
+        ----------
+        X : (n_trials, n_channels, n_times), list of (n_channels, n_times_i), or mne.Epochs
+            A continuous recording counts as one trial.
+        y : ignored
+        """
+        structure = self._structure()
+        check_option("remove_outliers", self.remove_outliers, (False, True))
+        batch_size = max(check_integer("max_compared", self.max_compared, 2), 4 * structure.n_clusters)
+        source = self._local_source(X, structure)
+        (generator,) = spawn_generators(self.random_state, 1)
+        with serial_blas():
+            outliers = np.zeros(len(source.lengths), dtype=bool)
+            batches = compare_trials(structure, source, batch_size, generator)
+            if self.remove_outliers:
+                for batch in batches:
+                    outliers[batch.trials] = batch.outliers(structure.n_clusters)
+                batches = [batch.without(outliers[batch.trials]) for batch in batches]
+            problem = Problem.of(structure, source.select(np.flatnonzero(~outliers)))
+            self._learn(problem, partial(start_mixture, problem, source, batches))
+        self.outliers_ = outliers
+        self.labels_ = self.predict(list(source.signals.trials))
+        return self
+
+    def predict_proba(self, X: SignalsLike) -> Array:
+        """Return each trial's probability of each cluster, (n_trials, n_clusters), given the whole trial.
+
+        For a continuous recording, every row holds the whole recording's probabilities.
+        """
+        signals, states = self._infer(X, Inference.last_filtered)
+        clusters = states.reshape(signals.n_trials, self.n_clusters, -1).sum(axis=2)
+        return clusters.repeat(signals.n_samples, axis=0) if signals.form == "continuous" else clusters
+
+    def predict(self, X: SignalsLike) -> Array:
+        """Return each trial's most probable cluster, (n_trials,), given the whole trial."""
+        return self.predict_proba(X).argmax(axis=1)
+
+    def fit_predict(self, X: SignalsLike, y: Any = None) -> Array:
+        """Fit, and return each trial's most probable cluster."""
+        return self.fit(X).predict(X)
+
+    def predict_states(self, X: SignalsLike) -> Mirrored:
+        """Return the most probable sequence of ``cluster * n_states + state``. Looks ahead in time.
+
+        Returns
+        -------
+        ndarray of shape (n_trials, n_times), list of (n_times_i,), or ndarray of shape (n_samples,)
+        """
+        return self._per_time_point(X, Inference.path)
+
+    def _lead(self) -> Shape:
+        return (check_integer("n_clusters", self.n_clusters),)
+
+
+class MHMFA(FactorStates, _ChainMixture):
+    """A mixture of hidden Markov factor analysers, which clusters whole trials.
+
+    Parameters
+    ----------
+    n_clusters : int, default=2
+    n_states : int, default=3
+        States in each cluster.
+    n_factors : int, default=2
+        Factors in each state; at most the number of channels.
+    noise : {"shared", "per_state"}, default="shared"
+        Whether the channels' private noise is the same in all states of a cluster (the thesis's CIPN) or not (CVPN).
+    transitions : {"joint", "two_stage", "none"}, default="joint"
+        "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
+        ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the
+        transitions of its most probable states.
+    stickiness : float, default=0
+        Extra stays counted in each state: a prior for long dwell times, measured in time points.
+    pseudocount : float, default=0.1
+        Added to each count of starts and transitions, so that none becomes impossible.
+    zero_mean : bool, default=False
+        Fix the means at zero, so that states differ in covariance alone, as suits band-passed signals.
+    min_variance : float, default=1e-6
+        The floor of a state's variance, as a share of each channel's.
+    remove_outliers : bool, default=True
+        Leave out of the fit each trial that resembles almost no other.
+    max_compared : int, default=64
+        The start compares every trial with every other in random batches of at most this many, or of four
+        for each cluster if that is more, so its cost is linear in trials.
+    max_iter : int, default=300
+    tol : float, default=1e-4
+        Stop when the objective per time point changes by less; 0 runs `max_iter` iterations.
+    n_init : int, default=1
+        Runs from different starts, of which the best is kept.
+    warm_start : bool, default=False
+        Go on from the last fit.
+    random_state : int, RandomState or None
+    n_jobs : int, optional
+        Threads; by default all that are allowed. The result does not depend on it.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_clusters,)
+        Each cluster's share of the trials. Clusters, and their states, come in order of falling occupancy.
+    labels_ : ndarray of shape (n_trials,)
+        The cluster of each training trial, outliers included.
+    outliers_ : ndarray of bool, shape (n_trials,)
+        The training trials that were left out.
+    startprob_, transmat_, means_, components_, noise_variance_, covariances_ : ndarray
+        As in `HMFA`, with a first axis over the clusters.
+    history_ : ndarray of shape (n_iter_,)
+        The objective before each iteration: log-likelihood plus the log-prior of the counts, per time point.
+    n_iter_ : int
+    converged_ : bool
+
+    References
+    ----------
+    Omigbodun (2017), Finding structure in electrocorticographic neural signals, chapter 4.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        n_states: int = 3,
+        n_factors: int = 2,
+        noise: str = "shared",
+        *,
+        transitions: str = "joint",
+        stickiness: float = 0.0,
+        pseudocount: float = 0.1,
+        zero_mean: bool = False,
+        min_variance: float = 1e-6,
+        remove_outliers: bool = True,
+        max_compared: int = 64,
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        n_init: int = 1,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.n_states = n_states
+        self.n_factors = n_factors
+        self.noise = noise
+        self.transitions = transitions
+        self.stickiness = stickiness
+        self.pseudocount = pseudocount
+        self.zero_mean = zero_mean
+        self.min_variance = min_variance
+        self.remove_outliers = remove_outliers
+        self.max_compared = max_compared
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_init = n_init
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+
+class MHMM(GaussianStates, ClassNamePrefixFeaturesOutMixin, TransformerMixin, _ChainMixture):
+    """A mixture of Gaussian hidden Markov models, which clusters whole trials.
+
+    Parameters
+    ----------
+    n_clusters : int, default=2
+    n_states : int, default=3
+        States in each cluster.
+    covariance_type : {"full", "diag", "tied", "spherical"}, default="full"
+        A matrix for each state, a diagonal one, one matrix for all states of a cluster, or one variance for each.
+    transitions : {"joint", "two_stage", "none"}, default="joint"
+        "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
+        ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the
+        transitions of its most probable states.
+    stickiness : float, default=0
+        Extra stays counted in each state: a prior for long dwell times, measured in time points.
+    pseudocount : float, default=0.1
+        Added to each count of starts and transitions, so that none becomes impossible.
+    zero_mean : bool, default=False
+        Fix the means at zero, so that states differ in covariance alone, as suits band-passed signals.
+    min_variance : float, default=1e-6
+        The floor of a state's variance, as a share of each channel's.
+    remove_outliers : bool, default=True
+        Leave out of the fit each trial that resembles almost no other.
+    max_compared : int, default=64
+        The start compares every trial with every other in random batches of at most this many, or of four
+        for each cluster if that is more, so its cost is linear in trials.
+    max_iter : int, default=300
+    tol : float, default=1e-4
+        Stop when the objective per time point changes by less; 0 runs `max_iter` iterations.
+    n_init : int, default=1
+        Runs from different starts, of which the best is kept.
+    warm_start : bool, default=False
+        Go on from the last fit.
+    random_state : int, RandomState or None
+    n_jobs : int, optional
+        Threads; by default all that are allowed. The result does not depend on it.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_clusters,)
+        Each cluster's share of the trials. Clusters, and their states, come in order of falling occupancy.
+    labels_ : ndarray of shape (n_trials,)
+        The cluster of each training trial, outliers included.
+    outliers_ : ndarray of bool, shape (n_trials,)
+        The training trials that were left out.
+    startprob_, transmat_, means_, covariances_ : ndarray
+        As in `GaussianHMM`, with a first axis over the clusters.
+    history_ : ndarray of shape (n_iter_,)
+        The objective before each iteration: log-likelihood plus the log-prior of the counts, per time point.
+    n_iter_ : int
+    converged_ : bool
+
+    References
+    ----------
+    Omigbodun (2017), Finding structure in electrocorticographic neural signals, chapter 4.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        n_states: int = 3,
+        covariance_type: Spread = "full",
+        *,
+        transitions: str = "joint",
+        stickiness: float = 0.0,
+        pseudocount: float = 0.1,
+        zero_mean: bool = False,
+        min_variance: float = 1e-6,
+        remove_outliers: bool = True,
+        max_compared: int = 64,
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        n_init: int = 1,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.n_states = n_states
+        self.covariance_type = covariance_type
+        self.transitions = transitions
+        self.stickiness = stickiness
+        self.pseudocount = pseudocount
+        self.zero_mean = zero_mean
+        self.min_variance = min_variance
+        self.remove_outliers = remove_outliers
+        self.max_compared = max_compared
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_init = n_init
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def transform(self, X: SignalsLike) -> Mirrored:
+        """Return the probability of every cluster's every state at each time point. Looks ahead in time.
+
+        Returns
+        -------
+        ndarray of shape (n_trials, n_clusters * n_states, n_times), or its like for a list or a recording
+            Row ``cluster * n_states + state``.
+        """
+        return self._per_time_point(X, Inference.smoothed)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.startprob_.size

@@ -1,0 +1,66 @@
+"""Where a mixture's EM starts: one batch of trials is grouped in several ways, and the best is kept."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+
+from .._core.typing import Array
+from ._dense import DenseEmission
+from ._kmeans import kmeans_labels
+from ._learning import Emission, Model, Problem
+from ._low_rank import LowRankEmission
+from ._similarity import Batch, most_dissimilar
+from ._source import LocalSource
+from ._start import best_short_run, distinct, start_model
+from ._transitions import Chain
+
+
+def start_mixture(
+    problem: Problem, source: LocalSource, batches: list[Batch], generator: np.random.Generator
+) -> Model:
+    """Return a mixture to start from. `batches` index the trials of `source`."""
+    structure = problem.structure
+    batch = batches[generator.integers(len(batches))]
+    batch = batch.without(batch.isolated(structure.n_clusters))
+
+    def cluster_model(members: Array) -> Model:
+        trials = batch.trials[members] if members.any() else batch.trials
+        return start_model(
+            Problem(replace(structure, n_clusters=1), source.select(trials), problem.variance), generator
+        )
+
+    def from_labels(labels: Array) -> Model:
+        sizes = np.bincount(labels, minlength=structure.n_clusters) + 0.5
+        return _join([cluster_model(labels == cluster) for cluster in range(len(sizes))], sizes / sizes.sum())
+
+    groupings = distinct(_groupings(batch, structure.n_clusters, generator))
+    return best_short_run(replace(problem, source=source.select(batch.trials)), map(from_labels, groupings))
+
+
+def _groupings(batch: Batch, n_clusters: int, generator: np.random.Generator) -> Iterator[Array]:
+    n_trials = len(batch.trials)
+    if n_clusters == 1 or n_trials <= n_clusters:
+        yield np.arange(n_trials) % n_clusters
+        return
+    divergence = batch.divergence
+    yield divergence[most_dissimilar(batch.similarity, n_clusters)].argmin(axis=0)
+    # Algorithm 1 picks extreme trials, at times two of one cluster; Smyth (1997) merges neighbours instead.
+    tree = linkage(np.sqrt(divergence[np.triu_indices(n_trials, 1)]), "ward")
+    yield fcluster(tree, n_clusters, "maxclust") - 1
+    # Where clusters share their states, the noise in the trials' own means drowns what their chains tell.
+    yield kmeans_labels(np.sqrt(batch.profiles.T), n_clusters, generator)
+
+
+def _join(models: list[Model], weights: Array) -> Model:
+    def stacked(part: str, *names: str) -> list[Array]:
+        return [np.concatenate([getattr(getattr(model, part), name) for model in models]) for name in names]
+
+    emission: Emission
+    if isinstance(models[0].emission, DenseEmission):
+        emission = DenseEmission(*stacked("emission", "means", "covariances"))
+    else:
+        emission = LowRankEmission(*stacked("emission", "means", "noise", "loadings"))
+    occupancy = np.concatenate([model.occupancy for model in models])
+    return Model(Chain(weights, *stacked("chain", "start", "transition")), emission, occupancy)

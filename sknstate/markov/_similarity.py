@@ -1,0 +1,138 @@
+"""How alike trials are, by the likelihood that a model of one gives another (Omigbodun 2017, 4.2.2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core.threads import map_threads
+from .._core.typing import Array
+from ._chain import forward, forward_backward
+from ._learning import Model, Problem
+from ._low_rank import LowRankEmission
+from ._pieces import bounds_of, table_of, whole_trial_runs
+from ._source import LocalSource
+from ._start import start_model
+from ._structure import Structure
+
+_OWN_STEPS = 2
+# The pooled fit counts for this many time points in each state of a trial's own model.
+_POOLED_MEAN_WEIGHT, _POOLED_SPREAD_WEIGHT = 2.0, 20.0
+# A trial is isolated if its neighbours are this many times further off than is typical.
+_ISOLATION = 3.0
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Trials that were all compared with one another."""
+
+    trials: Array  # indices
+    likelihoods: Array  # [i, l]: log-likelihood per time point of trial l in the model of trial i
+    profiles: Array  # each trial's expected share of each transition of the pooled model
+
+    @property
+    def similarity(self) -> Array:
+        """Equation 4.18, per time point: low means dissimilar."""
+        return self.likelihoods + self.likelihoods.T
+
+    @property
+    def divergence(self) -> Array:
+        """What two trials lose by swapping models. Unlike the similarity it is blind to their entropy."""
+        own = self.likelihoods.diagonal()
+        return np.maximum(own + own[:, np.newaxis] - self.similarity, 0)
+
+    def isolated(self, n_clusters: int) -> Array:
+        """Mark the trials that have too few neighbours to form a cluster."""
+        n_neighbours = max(2, len(self.trials) // (5 * n_clusters))
+        if len(self.trials) <= (n_neighbours + 1) * n_clusters:
+            return np.zeros(len(self.trials), dtype=bool)
+        reach = np.sort(self.divergence, axis=1)[:, n_neighbours]
+        return reach > _ISOLATION * np.median(reach) + 1e-6
+
+    def outliers(self, n_clusters: int) -> Array:
+        """Mark the isolated trials that, to two thirds of the rest, are less similar than any of the rest.
+
+        This is the thesis's vote of row minima with all suspects masked at once, so that two outliers cannot
+        split the vote. Without the test of isolation, the vote would go on to remove a small cluster.
+        """
+        isolated = self.isolated(n_clusters)
+        rows = self.similarity[~isolated]
+        votes = (rows < rows[:, ~isolated].min(axis=1, keepdims=True)).sum(axis=0)
+        return isolated & (3 * votes >= 2 * len(rows))
+
+    def without(self, dropped: Array) -> "Batch":
+        return Batch(
+            self.trials[~dropped], self.likelihoods[np.ix_(~dropped, ~dropped)], self.profiles[~dropped]
+        )
+
+
+def compare_trials(
+    structure: Structure, source: LocalSource, batch_size: int, generator: np.random.Generator
+) -> list[Batch]:
+    """Fit a model to each trial, and score it on the other trials of its random batch."""
+    problem = Problem.of(_trial_structure(structure), source.select(range(len(source.lengths))))
+    pooled = start_model(problem, generator)
+
+    def compare(trials: Array) -> Batch:
+        batch = source.select(trials)
+        models = [_own_model(replace(problem, source=source.select([trial])), pooled) for trial in trials]
+        likelihoods = map_threads(lambda model: _trial_scores(model, batch), models, source.n_jobs)
+        return Batch(trials, np.array(likelihoods), _transition_profiles(pooled, batch))
+
+    n_trials = len(source.lengths)
+    batches = np.array_split(generator.permutation(n_trials), -(-n_trials // batch_size))
+    return [compare(np.sort(trials)) for trials in batches]
+
+
+def most_dissimilar(similarity: Array, count: int) -> list[int]:
+    """Algorithm 1: the least similar pair, then each time the trial least similar to those chosen."""
+    pairs = np.where(np.tri(len(similarity), dtype=bool), np.inf, similarity)
+    chosen = [int(index) for index in np.unravel_index(pairs.argmin(), pairs.shape)]
+    while len(chosen) < count:
+        totals = similarity[chosen].sum(axis=0)
+        totals[chosen] = np.inf
+        chosen.append(int(totals.argmin()))
+    return chosen[:count]
+
+
+def _trial_structure(structure: Structure) -> Structure:
+    # One trial cannot support full covariances, so, as in the thesis, one factor stands in for them.
+    simple = replace(structure, spread="shared", n_factors=1) if structure.is_dense else structure
+    return replace(simple, n_clusters=1, pseudocount=max(structure.pseudocount, 0.5))
+
+
+def _own_model(problem: Problem, pooled: Model) -> Model:
+    """Move the pooled model towards one trial, each state as far as the trial's share of it warrants."""
+    model, prior = pooled, pooled.emission
+    for _ in range(_OWN_STEPS):
+        model = problem.step(model)[1]
+        own, occupancy = model.emission, model.occupancy[:, np.newaxis]
+        assert isinstance(own, LowRankEmission)
+        assert isinstance(prior, LowRankEmission)
+        mean_share = occupancy / (occupancy + _POOLED_MEAN_WEIGHT)
+        share = occupancy / (occupancy + _POOLED_SPREAD_WEIGHT)
+        emission = LowRankEmission(
+            prior.means + mean_share * (own.means - prior.means),
+            prior.noise + share * (own.noise - prior.noise),
+            prior.loadings + share[..., np.newaxis] * (own.loadings - prior.loadings),
+        )
+        model = replace(model, emission=emission)
+    return model
+
+
+def _trial_scores(model: Model, batch: LocalSource) -> Array:
+    blocks, totals = batch.blocks, []
+    for run in whole_trial_runs(blocks):
+        table, bounds = table_of(blocks, run, model.emission.log_density), bounds_of(blocks, run)
+        totals.append(np.add.reduceat(forward(*model.chain.joint(), table, bounds)[1], bounds[:-1]))
+    return np.concatenate(totals) / batch.lengths
+
+
+def _transition_profiles(pooled: Model, batch: LocalSource) -> Array:
+    blocks, profiles = batch.blocks, []
+    for run in whole_trial_runs(blocks):
+        for table in np.split(
+            table_of(blocks, run, pooled.emission.log_density), bounds_of(blocks, run)[1:-1]
+        ):
+            posterior = forward_backward(*pooled.chain.joint(), table, np.array([0, len(table)]))
+            profiles.append(posterior.transition_counts.ravel() / len(table))
+    return np.array(profiles)

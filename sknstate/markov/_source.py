@@ -1,0 +1,135 @@
+"""Where a fit's data lives: it is asked only for sums over its blocks and for a few stretches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.blocks import Blocks
+from .._core.signals import Signals
+from .._core.threads import sum_threads
+from .._core.typing import Array
+
+_BLOCK_VALUES = 2**17
+_STRETCH_LENGTH = 128
+
+
+class ChannelBlocks(Blocks):
+    """``signals - center`` as float64 blocks of shape (n_channels, n_times).
+
+    `width` is the number of values that the caller makes of each time point. With `keep`, as many blocks as
+    fit in the data's own size are kept once read.
+    """
+
+    def __init__(self, signals: Signals, center: Array, width: int = 1, *, keep: bool = False) -> None:
+        max_rows = max(64, _BLOCK_VALUES // max(signals.n_channels, width))
+        super().__init__(signals, center, max_rows=max_rows, keep=keep)
+        self._offsets = center[:, np.newaxis]
+        own_size = signals.n_samples * signals.trials[0].itemsize // 8
+        self._n_kept_rows = max(own_size, max_rows) if self._keep else 0
+
+    def __getitem__(self, index: int) -> Array:
+        block = self._kept.get(index)
+        if block is None:
+            block = self._read(self.slices[index])
+            if self.slices[index].stop <= self._n_kept_rows:
+                self._kept[index] = block
+        return block
+
+    def _read(self, rows: slice) -> Array:
+        trials, bounds = self.signals.trials, self.signals.bounds
+        first, last = bounds.searchsorted(rows.start, "right") - 1, bounds.searchsorted(rows.stop)
+        block = np.empty((self.signals.n_channels, rows.stop - rows.start))
+        if last - first == 1:
+            block[:] = trials[first][:, rows.start - bounds[first] : rows.stop - bounds[first]]
+        elif isinstance(trials, np.ndarray):
+            block.reshape(len(block), last - first, -1)[:] = trials[first:last].swapaxes(0, 1)
+        else:
+            np.concatenate(trials[first:last], axis=1, out=block)
+        block -= self._offsets
+        return block
+
+
+# A function of some trials' blocks and a number of threads, whose results add over the trials.
+Summand = Callable[[ChannelBlocks, int | None], Sequence[Any]]
+
+
+class Source(ABC):
+    """Trials measured from `center`, (n_channels,), which keeps large offsets out of sums of squares."""
+
+    center: Array
+    lengths: Array
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.lengths.sum())
+
+    @abstractmethod
+    def sum(self, summand: Summand) -> Sequence[Any]:
+        """Add `summand` over all trials."""
+
+    @abstractmethod
+    def read(self, stretches: list[tuple[int, slice]]) -> list[Array]:
+        """Return the given times of the given trials, each (n_channels, n_times)."""
+
+    def channel_variance(self, zero_mean: bool) -> Array:
+        """Return each channel's variance; a constant channel is given that of a typical one."""
+        first, second = (total / self.n_samples for total in self.sum(_sum_powers))
+        if not np.isfinite(second).all():
+            raise ValueError("X has values too large to square. Rescale it, or remove them.")
+        variance = second if zero_mean else second - first**2
+        live = variance > 0
+        return np.where(live, variance, np.median(variance[live]) if live.any() else 1.0)
+
+    def subsample(self, n_samples: int, generator: np.random.Generator, width: int) -> "LocalSource":
+        """Draw stretches of about `n_samples` time points in all, or take everything if there is no more."""
+        if self.n_samples <= n_samples:
+            stretches = [(trial, slice(None)) for trial in range(len(self.lengths))]
+        else:
+            edges = np.cumsum(-(-self.lengths // _STRETCH_LENGTH))
+            drawn = np.sort(generator.permutation(edges[-1])[: -(-n_samples * edges[-1] // self.n_samples)])
+            trials = edges.searchsorted(drawn, "right")
+            starts = _STRETCH_LENGTH * (drawn - np.append(0, edges)[trials])
+            stretches = [(t, slice(s, s + _STRETCH_LENGTH)) for t, s in zip(trials, starts, strict=True)]
+        trials = [np.asarray(stretch, dtype=np.float64) for stretch in self.read(stretches)]
+        return LocalSource(Signals(trials, "list"), self.center, width, n_jobs=1)
+
+
+class LocalSource(Source):
+    """Trials in this process, in memory or memory-mapped."""
+
+    def __init__(self, signals: Signals, center: Array, width: int, n_jobs: int | None) -> None:
+        self.signals = signals
+        self.center = center
+        self.lengths = signals.lengths
+        self.blocks = ChannelBlocks(signals, center, width, keep=True)
+        self.width = width
+        self.n_jobs = n_jobs
+
+    def sum(self, summand: Summand) -> Sequence[Any]:
+        return summand(self.blocks, self.n_jobs)
+
+    def read(self, stretches: list[tuple[int, slice]]) -> list[Array]:
+        return [self.signals.trials[trial][:, times] for trial, times in stretches]
+
+    def select(self, trials: Sequence[int] | Array) -> "LocalSource":
+        """Return some of the trials, without copying them."""
+        signals = Signals([self.signals.trials[trial] for trial in trials], "list")
+        return LocalSource(signals, self.center, self.width, self.n_jobs)
+
+
+def find_center(first_trial: Any, zero_mean: bool) -> Array:
+    """Return a point among the data, (n_channels,), or the origin for states of zero mean."""
+    if zero_mean:
+        return np.zeros(len(first_trial))
+    return np.median(np.asarray(first_trial[:, :15], dtype=np.float64), axis=1)
+
+
+def _sum_powers(blocks: ChannelBlocks, n_jobs: int | None) -> list[Array]:
+    def powers(index: int) -> tuple[Array, Array]:
+        block = blocks[index]
+        with np.errstate(over="ignore"):
+            return block @ np.ones(block.shape[1]), np.vecdot(block, block)
+
+    return sum_threads(powers, range(len(blocks)), n_jobs)

@@ -1,0 +1,115 @@
+"""Where EM starts: a sample of the data is partitioned in several ways, and the best short run is kept."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from .._core.em import iterate
+from .._core.typing import Array
+from ._dense import DenseEmission
+from ._kmeans import indicators, kmeans_labels, nearest_labels
+from ._learning import Emission, Model, Problem
+from ._low_rank import LowRankEmission
+from ._source import LocalSource
+from ._transitions import Chain, count_path
+
+_SAMPLE_SIZE = 4096
+_TRIAL_STEPS = 6
+_TRIAL_TOL = 1e-3
+_FACTOR_STEPS = 3
+_MEAN_WINDOW = 5
+_POWER_WINDOW = 11
+_N_DIRECTIONS = 8
+
+
+def start_model(problem: Problem, generator: np.random.Generator, means: Array | None = None) -> Model:
+    """Return a model of one cluster to start from; given `means`, its states are those nearest to them."""
+    structure, n_channels = problem.structure, len(problem.variance)
+    per_state = 4 * n_channels if structure.spread == "full" else 0
+    size = max(_SAMPLE_SIZE, structure.n_states * max(64, per_state))
+    sample = problem.source.subsample(size, generator, structure.width)
+    small = replace(problem, source=sample)
+    points = np.hstack([sample.blocks[index] for index in range(len(sample.blocks))])
+    scale = np.sqrt(problem.variance)
+
+    def from_labels(labels: Array) -> Model:
+        return _fit_partition(small, sample, points, labels, generator)
+
+    if means is not None:
+        return from_labels(nearest_labels(points / scale[:, np.newaxis], means / scale))
+    if structure.n_states == 1:
+        return from_labels(np.zeros(sample.n_samples, dtype=np.int64))
+    views = _views(points / scale[:, np.newaxis], structure.zero_mean)
+    partitions = distinct(kmeans_labels(view, structure.n_states, generator) for view in views)
+    return best_short_run(small, map(from_labels, partitions))
+
+
+def best_short_run(problem: Problem, models: Iterable[Model]) -> Model:
+    """Run a few iterations from each model, and return the best result."""
+    runs = [iterate(problem.step, model, _TRIAL_STEPS, _TRIAL_TOL) for model in models]
+    # A state that collapses onto a few points has the highest likelihood of all, and the least use.
+    n_unsupported = np.array([problem.unsupported(run.params).sum() for run in runs])
+    objectives = np.where(n_unsupported == n_unsupported.min(), [run.history[-1] for run in runs], -np.inf)
+    return runs[int(np.argmax(objectives >= objectives.max() - 1e-6))].params
+
+
+def distinct(partitions: Iterable[Array]) -> list[Array]:
+    """Drop each labelling that puts nearly every item with the same others as an earlier one does."""
+    kept: list[Array] = []
+    for labels in partitions:
+        if not any(_agreement(labels, other) > 0.99 for other in kept):
+            kept.append(labels)
+    return kept
+
+
+def _agreement(first: Array, second: Array) -> float:
+    size = max(first.max(), second.max()) + 1
+    table = np.bincount(first * size + second, minlength=size**2).reshape(size, size)
+    return min(table.max(axis=0).sum(), table.max(axis=1).sum()) / len(first)
+
+
+def _views(points: Array, zero_mean: bool) -> Iterator[Array]:
+    """Yield features of the time points, each of which brings out another kind of difference between states."""
+    if not zero_mean:
+        points -= points.mean(axis=1, keepdims=True)
+    variances, directions = np.linalg.eigh(points @ points.T / points.shape[1])
+    # The ridge keeps directions that the data lacks from being blown up.
+    white = (directions / np.sqrt(np.abs(variances) + 1e-3)).T @ points
+    if not zero_mean:
+        yield points  # means, however briefly a state lasts
+        yield uniform_filter1d(points, _MEAN_WINDOW)  # means that noise hides
+        yield uniform_filter1d(white, _MEAN_WINDOW)  # means that strong factors hide
+    leading = white[-_N_DIRECTIONS:]
+    first, second = np.triu_indices(len(leading))
+    products = uniform_filter1d(leading[first] * leading[second], _POWER_WINDOW)
+    yield products / (products[first == second].mean(axis=0) + 0.1)  # the direction of shared variance
+    yield np.log(uniform_filter1d(points**2, _POWER_WINDOW) + 1e-3)  # each channel's power
+
+
+def _fit_partition(
+    problem: Problem, sample: LocalSource, points: Array, labels: Array, generator: np.random.Generator
+) -> Model:
+    structure, n_states = problem.structure, problem.structure.n_states
+    states = indicators(labels, n_states)
+    occupancy = states.sum(axis=0)
+    emission = _broad_emission(problem, points, generator)
+    means = problem.best_means(emission, occupancy, (points @ states).T)
+    emission = emission.with_means(means)
+    for _ in range(_FACTOR_STEPS if structure.n_factors else 1):
+        sums = emission.statistics(points, states)
+        emission = emission.updated(structure, problem.floor, means, occupancy, *sums)
+    starts, moves = count_path(labels, sample.signals.bounds, n_states)
+    return Model(Chain.uniform(n_states).updated(structure, starts + 1, moves + 1), emission, occupancy)
+
+
+def _broad_emission(problem: Problem, points: Array, generator: np.random.Generator) -> Emission:
+    """Give every state the data's own mean and variance, which is what an empty state is left with."""
+    structure, variance = problem.structure, problem.variance
+    means = np.tile(points.mean(axis=1) * (not structure.zero_mean), (structure.n_states, 1))
+    if structure.is_dense:
+        n_matrices = structure.n_states if structure.spread == "full" else 1
+        return DenseEmission(means, np.tile(np.diag(variance), (n_matrices, 1, 1)))
+    loadings = generator.standard_normal((structure.n_states, structure.n_factors, len(variance)))
+    return LowRankEmission(means, np.broadcast_to(variance, means.shape), loadings * np.sqrt(variance))
