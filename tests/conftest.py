@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,3 +14,10 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real recordings: set SKNSTATE_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
