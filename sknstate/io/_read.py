@@ -1,21 +1,255 @@
 """Opening a file of any supported format."""
 
+import codecs
+import glob
+import importlib
+import math
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from ._recording import Recording
+import numpy as np
+import pandas as pd
+
+from .._core.channels import channel_key
+from ._formats.common import ReadOptions
+from ._formats.detect import detect_format, header_of
+from ._formats.event_files import find_event_file, read_event_file
+from ._formats.layout import parse_layout
+from ._formats.names import role_of
+from ._formats.triggers import trigger_events
+from ._recording import Recording, check_sfreq, event_table, volts_per
+from ._stimuli import find_stimuli
 
 
-def read_recording(path: str | os.PathLike[str]) -> Recording:
-    """Read a recording from a file."""
-    import mne
+def read_recording(
+    path: str | os.PathLike[str],
+    *,
+    sfreq: float | None = None,
+    unit: str | Sequence[str] | None = None,
+    ch_names: Sequence[str] | None = None,
+    layout: str | Sequence[str] | None = None,
+    tmin: float | None = None,
+    stream: str | int | None = None,
+    variable: str | None = None,
+    events: Any = None,
+    trigger: str | None = None,
+    threshold: float | str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Recording:
+    """Read a recording from a file, telling the format by its content.
 
-    if not Path(path).exists():
-        raise FileNotFoundError(f"Cannot read {path}: there is no such file.")
-    return Recording.from_mne(mne.io.read_raw(path, verbose="error"))
+    The formats are EDF, BDF, GDF, BrainVision, EEGLAB, FIF and the others that MNE reads; XDF; OpenBCI GUI,
+    BrainFlow and emokit text; LabChart and Brainsight text; CED Signal's ``.cfs`` and ``.mat``; Spike2's
+    ``.smr``; and plain tables and arrays in CSV, TSV, ``.xlsx``, ``.npy``, ``.npz`` and ``.mat``. The other
+    arguments supply what a file leaves unsaid, and an error names the one that is needed.
+
+    Parameters
+    ----------
+    path : path
+    sfreq : float, optional
+        Sampling rate in Hz. It does not resample: for that, see `HardwareReader`.
+    unit : str or sequence of str, optional
+        The unit of the numbers in the file, such as ``"uV"``, in place of any that the file gives. With
+        neither, the numbers are returned as they are.
+    ch_names : sequence of str, optional
+        A name for each signal channel, in place of the file's.
+    layout : str or sequence of str, optional
+        The axes of a plain table or array, in order: ``"times,channels"`` for channels in columns,
+        ``"trials,times"`` for trials in rows, ``"channels,times,trials"``, and so on.
+    tmin : float, optional
+        For sweeps, the time of the first sample from the stimulus, in seconds.
+    stream : str or int, optional
+        An XDF stream's name, type or number; a BrainFlow board's name; or, where the channels of a CED file
+        differ in rate, the name of a channel whose rate to read.
+    variable : str, optional
+        The array of a MATLAB or NumPy file (``"session.eeg"`` for a field), or the sheet of a workbook.
+    events : path, DataFrame or sequence, optional
+        Events in place of the file's own: a BIDS ``events.tsv``, an MNE ``-eve.fif``, or a form that
+        `Recording` takes. By default, such a file is used if it is named after the recording.
+    trigger : str, optional
+        Take the events from this column, channel, variable or marker stream alone.
+    threshold : float or "auto", optional
+        Take the events from stimulus artefacts: see `find_stimuli`.
+    encoding : str, optional
+        The encoding of text that is neither Unicode nor Windows-1252.
+    decimal : {".", ","}, optional
+        The decimal mark of text that can be read in both ways.
+
+    Returns
+    -------
+    recording : Recording
+        In volts where the unit is known. Sweeps are laid end to end, each with an event at its time zero.
+
+    Raises
+    ------
+    FileNotFoundError
+        If the file, or one that it refers to, is missing.
+    ValueError
+        If it is truncated, damaged, ambiguous, too large, or of an unknown format.
+    ImportError
+        If its format needs an extra that is not installed.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"path must be the path of a file, got {type(path).__name__}. For arrays, use Recording."
+        )
+    with _naming_the_file(path):
+        if sum(source is not None for source in (events, trigger, threshold)) > 1:
+            raise ValueError(
+                "events, trigger and threshold each say where the events come from. Pass only one."
+            )
+        axes = None if layout is None else parse_layout(layout)
+        ch_names = [ch_names] if isinstance(ch_names, str) else None if ch_names is None else list(ch_names)
+        options = ReadOptions(sfreq, unit, ch_names, axes, tmin, stream, variable, trigger, encoding, decimal)
+        _check_options(options)
+        file = header_of(Path(path).expanduser())
+        if not file.exists():
+            raise FileNotFoundError("there is no such file.")
+        recording = importlib.import_module(f"._formats.{detect_format(file)}", __package__).read(
+            file, options
+        )
+        if sfreq is not None and not math.isclose(recording.sfreq, sfreq, rel_tol=1e-4):
+            raise ValueError(
+                f"it is sampled at {recording.sfreq:g} Hz, not at sfreq={sfreq:g}. To resample, pass sfreq to "
+                "HardwareReader instead."
+            )
+        if trigger is not None:
+            recording = _use_trigger(recording, trigger)
+        elif threshold is not None:
+            recording.events = _artefact_events(recording, threshold)
+        else:
+            recording = _use_events(recording, file, events, options)
+        return recording if ch_names is None else _rename(recording, ch_names)
 
 
-def companion_files(path: str | os.PathLike[str]) -> list[Path]:
-    """List the other existing files that `read_recording` may read for `path`."""
-    others = [Path(path).with_suffix(suffix) for suffix in (".eeg", ".vmrk", ".fdt")]
-    return [other for other in others if other.exists()]
+def companion_files(path: str | os.PathLike[str], events: Any = None) -> list[Path]:
+    """List the other existing files that ``read_recording(path, events=events)`` may read."""
+    given = Path(path).expanduser()
+    file = header_of(given)
+    suffix = file.suffix.lower()
+    others = [
+        file,
+        Path(events).expanduser() if isinstance(events, str | os.PathLike) else find_event_file(file),
+    ]
+    if suffix in (".vhdr", ".ahdr") and file.is_file():
+        from ._formats.brainvision import linked_files
+
+        others += linked_files(file).values()
+    elif suffix == ".set":
+        others.append(file.with_suffix(".fdt"))
+    elif suffix == ".fif":
+        others += sorted(file.parent.glob(f"{glob.escape(file.stem)}-[0-9]*.fif"))  # its later parts
+    elif file.is_dir():
+        others += sorted(file.iterdir())
+    return [other for other in others if other is not None and other != given and other.is_file()]
+
+
+@contextmanager
+def _naming_the_file(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name in every error, and give the decoders' many errors one type."""
+    prefix = f"Cannot read {os.fspath(path)}:"
+    try:
+        yield
+    except (MemoryError, Warning):
+        raise
+    except Exception as error:
+        for kind in (FileNotFoundError, PermissionError, ImportError):
+            if isinstance(error, kind):
+                raise kind(f"{prefix} {error}") from error
+        if type(error) is ValueError:
+            raise ValueError(f"{prefix} {error}") from error
+        raise ValueError(
+            f"{prefix} it is truncated, damaged, or not in the format it seems to be "
+            f"({type(error).__name__}: {error})."
+        ) from error
+
+
+def _check_options(options: ReadOptions) -> None:
+    if options.sfreq is not None:
+        check_sfreq(options.sfreq)
+    if isinstance(options.unit, str) and volts_per(options.unit) is None:
+        raise ValueError(
+            f"unit must be 'V', 'mV', 'uV' or 'nV', or a list with each channel's; got {options.unit!r}."
+        )
+    if options.tmin is not None and not (
+        pd.api.types.is_number(options.tmin) and math.isfinite(options.tmin)
+    ):
+        raise ValueError(f"tmin must be a number of seconds, got {options.tmin!r}.")
+    if options.decimal not in (None, ".", ","):
+        raise ValueError(f'decimal must be "." or ",", got {options.decimal!r}.')
+    try:
+        codecs.lookup(options.encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"encoding must be a name such as 'cp1251', got {options.encoding!r}.") from None
+
+
+def _use_events(recording: Recording, path: Path, events: Any, options: ReadOptions) -> Recording:
+    """Take the caller's events, or those of a file beside the recording, or those of an analogue trigger."""
+    events = find_event_file(path) if events is None else events
+    if isinstance(events, str | os.PathLike):
+        recording.events = read_event_file(Path(events).expanduser(), path, recording.sfreq, options)
+    elif events is not None:
+        recording.events = event_table(events)
+    elif recording.events.empty and len(recording.ch_names) > 1:
+        lines = [name for name in recording.ch_names if role_of(name) == "trigger"]
+        if len(lines) == 1:
+            return _without_trigger_channel(recording, recording.ch_names.index(lines[0]))
+    return recording
+
+
+def _use_trigger(recording: Recording, trigger: str) -> Recording:
+    sources = recording.events.get("channel", pd.Series(index=recording.events.index, dtype=object))
+    keys = [channel_key(name) for name in recording.ch_names]
+    if (sources == trigger).any():
+        recording.events = event_table(recording.events[sources == trigger])
+    elif channel_key(str(trigger)) in keys and len(keys) > 1:
+        recording = _without_trigger_channel(recording, keys.index(channel_key(str(trigger))))
+    else:
+        raise ValueError(
+            f"it has no trigger {trigger!r} with any events. Its events come from {sorted(set(sources.dropna()))}, "
+            f"and its channels are {recording.ch_names}."
+        )
+    return recording
+
+
+def _without_trigger_channel(recording: Recording, index: int) -> Recording:
+    keep = [other for other in range(len(recording.ch_names)) if other != index]
+    return Recording(
+        recording.data[keep],
+        recording.sfreq,
+        [recording.ch_names[other] for other in keep],
+        trigger_events(recording.data[index], recording.sfreq, recording.ch_names[index]),
+        ch_types=[recording.ch_types[other] for other in keep],
+        units=[recording.units[other] for other in keep],
+        bads=[name for name in recording.bads if name != recording.ch_names[index]],
+        joins=recording.joins,
+    )
+
+
+def _artefact_events(recording: Recording, threshold: float | str) -> pd.DataFrame:
+    events = find_stimuli(recording, threshold)
+    if events.empty:
+        raise ValueError(
+            f"no stimulus artefact passes threshold={threshold!r}. Its values run from "
+            f"{np.nanmin(recording.data):.3g} to {np.nanmax(recording.data):.3g}: give a level within those."
+        )
+    return events
+
+
+def _rename(recording: Recording, ch_names: Sequence[str]) -> Recording:
+    if len(ch_names) != len(recording.ch_names):
+        raise ValueError(f"ch_names has {len(ch_names)} names for its channels {recording.ch_names}.")
+    return Recording(
+        recording.data,
+        recording.sfreq,
+        ch_names,
+        recording.events,
+        ch_types=recording.ch_types,
+        units=recording.units,
+        bads=[new for old, new in zip(recording.ch_names, ch_names, strict=True) if old in recording.bads],
+        joins=recording.joins,
+    )

@@ -1,0 +1,157 @@
+"""What a column of times says: the sampling rate, the breaks, and each sweep's time zero.
+
+A column is either computed from the sample number, and exact up to its rounding, or read off a computer's clock
+as samples arrive, in which case it jitters and only tells which of the usual rates the amplifier ran at.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..._core.typing import Array
+from .common import rate_from_interval
+from .names import SECONDS_PER
+
+_USUAL_RATES = np.array(
+    [
+        *(50, 100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 1600),
+        *(2000, 2048, 2400, 2500, 3000, 4000, 4096, 4800, 5000, 8000, 10000, 16000, 20000),
+    ],
+    dtype=np.float64,
+)
+_CLOCK_TOLERANCE = 0.01  # less than half the way from 250 to 256 Hz
+_PLAUSIBLE_RATES = (1.0, 50_000.0)
+_UNIX_TIMES = (6e8, 4e9)  # the years 1989 to 2096, in seconds
+# In a column that jitters, a step of this many samples is a pause, or a restart.
+_PAUSE_STEPS, _RESTART_STEPS = 250, -20
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The rate in Hz, each segment's first sample, and that sample's time from the segment's zero."""
+
+    sfreq: float
+    firsts: Array
+    tmins: Array
+    has_sweeps: bool = False
+
+
+def read_clock(times: Array | None, unit: str, sfreq: float | None, n_times: int) -> Clock:
+    """Read a column of times, if there is one. A given `sfreq` stands, whatever the column says."""
+    if times is not None and times.dtype == object:
+        times, unit = seconds_from_text(times), "s"
+    if times is None or len(times) < 2 or not np.isfinite(times).all() or not (np.diff(times) > 0).any():
+        if sfreq is None:
+            raise ValueError("it does not give its sampling rate. Pass sfreq=, in Hz.")
+        return Clock(sfreq, np.array([0]), np.array([0.0]))
+
+    unix_unit = unix_time_unit(times)
+    is_wall_clock = unix_unit is not None
+    resolution = _resolution(times)
+    firsts = _find_breaks(times, resolution, is_wall_clock)
+    step, misfit = _fit_step(times, firsts)
+    if sfreq is None:
+        seconds = SECONDS_PER.get(unit.casefold()) or unix_unit or _only_plausible_unit(step)
+        longest = np.diff(firsts, append=n_times).max()
+        is_exact = misfit <= max(resolution, 0.05 * step)
+        sfreq = _rate(
+            step * seconds, 2e-6 + 4 * misfit / (step * longest) if is_exact else None, is_wall_clock
+        )
+    restarts = (times[firsts[1:]] <= times[firsts[1:] - 1]).any()
+    has_sweeps = bool(restarts or times[0] < 0) and not is_wall_clock
+    tmins = np.round(times[firsts] / step, 6) if has_sweeps else np.zeros(len(firsts))
+    # Rounded times would put zero a hair off its sample.
+    tmins = np.where(np.abs(tmins - np.round(tmins)) <= misfit / step + 0.05, np.round(tmins), tmins)
+    return Clock(sfreq, firsts, tmins / sfreq, has_sweeps)
+
+
+def unix_time_unit(times: Array) -> float | None:
+    """Return the unit in seconds if these are times since 1970, and otherwise None."""
+    low, high = _UNIX_TIMES
+    return next(
+        (
+            unit
+            for unit in (1.0, 1e-3, 1e-6, 1e-9)
+            if low < np.min(times) * unit <= np.max(times) * unit < high
+        ),
+        None,
+    )
+
+
+def seconds_from_text(texts: Array) -> Array | None:
+    """Read ISO dates with times, or times of day, as times since 1970; None if they are neither."""
+    cells = pd.Series(texts, dtype=str).str.replace(",", ".")
+    of_day = cells.str.extract(r"(?:^|[ T])(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?)(?:Z|[+-][\d:]+)?$").astype(float)
+    seconds = of_day.to_numpy() @ [3600.0, 60.0, 1.0]
+    if not np.isfinite(seconds).all():
+        return None
+    # Only differences matter, so dates in any order of day and month are passed over, and midnight is undone.
+    return np.unwrap(seconds, period=86_400) + _UNIX_TIMES[0] + 86_400
+
+
+def _resolution(times: Array) -> float:
+    """Find the last decimal place that the times use."""
+    noise = 4 * np.spacing(np.abs(times).max())
+    for decimals in range(10):
+        if (np.abs(times - np.round(times, decimals)) <= noise).all():
+            return 10.0**-decimals
+    is_single_precision = (times == times.astype(np.float32)).all()
+    return float(np.spacing(np.float32(np.abs(times).max()))) if is_single_precision else float(noise)
+
+
+def _find_breaks(times: Array, resolution: float, is_wall_clock: bool) -> Array:
+    steps = np.diff(times)
+    usual = np.median(steps)
+    slack = min(resolution, usual / 2) + 0.01 * usual
+    is_steady = usual > 0 and np.mean(np.abs(steps - usual) <= slack) >= 0.9
+    # A late arrival is made up for by an early one; a missing sample is not.
+    is_made_up = ((steps > -usual) & (steps < usual - slack)).any()
+    if is_steady and not is_made_up:
+        breaks = (steps < 0) | (steps > 1.75 * usual)
+    else:
+        forward = steps[steps >= 0]
+        mean = forward[forward <= _PAUSE_STEPS * forward.mean()].mean() or forward.mean()
+        breaks = (steps > max(_PAUSE_STEPS * mean, 2 * resolution)) | (
+            steps < (-_PAUSE_STEPS if is_wall_clock else _RESTART_STEPS) * mean
+        )
+    return np.flatnonzero(np.concatenate([[True], breaks]))
+
+
+def _fit_step(times: Array, firsts: Array) -> tuple[float, float]:
+    """Fit one slope to all the segments, and return it with the largest residual."""
+    lengths = np.diff(firsts, append=len(times))
+
+    def centre(values: Array) -> Array:
+        shifted = values - np.repeat(values[firsts], lengths)
+        return shifted - np.repeat(np.add.reduceat(shifted, firsts) / lengths, lengths)
+
+    numbers, centred = centre(np.arange(len(times), dtype=np.float64)), centre(times)
+    step = float(numbers @ centred / max(numbers @ numbers, 0.5))
+    if not step > 0:
+        raise ValueError("its column of times does not advance. Correct it, or remove it and pass sfreq=.")
+    return step, float(np.abs(centred - step * numbers).max())
+
+
+def _only_plausible_unit(step: float) -> float:
+    low, high = _PLAUSIBLE_RATES
+    units = [unit for unit in (1.0, 1e-3, 1e-6) if low <= round(1 / (step * unit), 3) < high]
+    if len(units) != 1:
+        raise ValueError(
+            f"its times go up by {step:g}, in no stated unit: that is {1 / step:g} Hz if they are seconds and "
+            f"{1000 / step:g} Hz if milliseconds. Pass sfreq=, in Hz."
+        )
+    return units[0]
+
+
+def _rate(interval: float, uncertainty: float | None, is_wall_clock: bool) -> float:
+    """Turn a fitted interval into a rate; `uncertainty` is relative, and None for times that jitter."""
+    errors = np.abs(_USUAL_RATES * interval - 1)
+    tolerance = (
+        _CLOCK_TOLERANCE if uncertainty is None or is_wall_clock else min(uncertainty, _CLOCK_TOLERANCE)
+    )
+    if errors.min() <= tolerance:
+        return float(_USUAL_RATES[errors.argmin()])
+    if uncertainty is None:
+        raise ValueError(f"its times are irregular, at about {1 / interval:.1f} Hz. Pass sfreq=, in Hz.")
+    return rate_from_interval(interval, uncertainty)

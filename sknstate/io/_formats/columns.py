@@ -1,0 +1,178 @@
+"""A recording from columns: signals, and the times, counters and triggers that come with them."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..._core.typing import Array
+from .._recording import Recording, event_table
+from .clock import Clock, read_clock, unix_time_unit
+from .common import ReadOptions, unique_names, warn
+from .names import Role, channel_types, names_a_trial, role_of, split_unit
+from .triggers import merge_events, trigger_events
+
+
+@dataclass(frozen=True)
+class Column:
+    """A value for each time point: numbers, or text in an object array. The name tells a missing role."""
+
+    name: str
+    values: Array
+    unit: str = ""
+    role: Role | None = None
+
+    @property
+    def is_text(self) -> bool:
+        return self.values.dtype == object
+
+
+def from_columns(columns: list[Column], path: Path, options: ReadOptions) -> Recording:
+    """Sort the columns by role, and build the recording."""
+    columns = _assign_roles(columns, path, options)
+    signals = [column for column in columns if column.role == "signal"]
+    if not signals:
+        raise ValueError(f"none of its columns holds a signal: {[column.name for column in columns][:20]}.")
+    data = np.array([column.values for column in signals], dtype=np.float64)
+    clock = _choose_clock([column for column in columns if column.role == "time"], options, data.shape[1])
+    if _holds_trials(signals, clock, options):
+        return _from_trials(signals, data, clock, options)
+
+    clock = _split_at_trial_numbers(clock, [column for column in columns if column.role == "trial"])
+    triggers = [column for column in columns if column.role == "trigger"]
+    events = [trigger_events(column.values, clock.sfreq, column.name) for column in triggers]
+    if clock.has_sweeps or options.tmin is not None:
+        zeros = clock.firsts / clock.sfreq - options.sweep_start(clock.tmins)
+        labels = [column for column in triggers if _labels_sweeps(column, clock.firsts)][:1]
+        sweeps = {"onset": zeros, "name": labels[0].values[clock.firsts] if labels else "sweep"}
+        if labels:
+            sweeps["channel"] = labels[0].name
+        others = [
+            table
+            for column, table in zip(triggers, events, strict=True)
+            if not _labels_sweeps(column, clock.firsts)
+        ]
+        events = [event_table(sweeps), *others]
+    names = unique_names([column.name for column in signals])
+    return Recording(
+        data,
+        clock.sfreq,
+        names,
+        merge_events(events),
+        ch_types=channel_types(names, "eeg"),
+        units=options.unit or [column.unit for column in signals],
+        joins=clock.firsts,
+    )
+
+
+def is_counter(values: Array) -> bool:
+    """Whether the values count up by one, starting again now and then."""
+    if values.dtype == object or len(values) < 3 or not (values == np.round(values)).all():
+        return False
+    steps = np.diff(values.astype(np.float64))
+    return bool(np.mean(steps == 1) >= 0.9)
+
+
+def _assign_roles(columns: list[Column], path: Path, options: ReadOptions) -> list[Column]:
+    assigned = []
+    # A ramp is an axis only beside something that is not one.
+    has_signal = not all(column.is_text or _is_ramp(column.values) for column in columns)
+    for index, column in enumerate(columns):
+        name, unit = split_unit(column.name)
+        role = column.role or role_of(column.name)
+        if options.trigger is not None and options.trigger in (column.name, name):
+            name, role = options.trigger, "trigger"
+        elif role == "counter" and not column.is_text and (np.nan_to_num(column.values) % 1).any():
+            role = "signal"  # "Index" may be a finger
+        elif role == "signal" and column.is_text:
+            role = "other"
+        elif role == "signal" and np.isnan(column.values).all():
+            role = "other"
+            if name:
+                warn(path, f"column {name!r} is empty, and is left out.")
+        elif column.role is None and role == "signal" and has_signal:
+            role = _role_by_content(
+                column, leads=all(earlier.role != "signal" for earlier in assigned) and index < 2
+            )
+        assigned.append(Column(name, column.values, unit or column.unit, role))
+    return assigned
+
+
+def _role_by_content(column: Column, *, leads: bool) -> Role:
+    """Recognise a counter or a column of times that no name gives away."""
+    values = column.values
+    if column.name and not (leads and len(values) >= 20):
+        return "signal"
+    if is_counter(values) and (leads or len(values) >= 20):
+        return "time" if values[0] < 0 else "counter"
+    is_unix_time = len(values) > 2 and unix_time_unit(values) and np.mean(np.diff(values) >= 0) > 0.9
+    return "time" if is_unix_time or (leads and _is_ramp(values)) else "signal"
+
+
+def _is_ramp(values: Array) -> bool:
+    """Whether nearly all steps are the same, up to the rounding of a printed time."""
+    if len(values) < 3 or not np.isfinite(values).all():
+        return False
+    steps = np.diff(values.astype(np.float64))
+    usual = np.median(steps)
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.51 * usual) >= 0.95)
+
+
+def _choose_clock(times: list[Column], options: ReadOptions, n_times: int) -> Clock:
+    """Read the first column of times that gives a rate."""
+    errors = []
+    for column in sorted(times, key=lambda column: column.is_text):
+        try:
+            return read_clock(column.values, column.unit, options.sfreq, n_times)
+        except ValueError as error:
+            errors.append(error)
+    if errors and options.sfreq is None:
+        raise errors[0]
+    return read_clock(None, "", options.sfreq, n_times)
+
+
+def _holds_trials(signals: list[Column], clock: Clock, options: ReadOptions) -> bool:
+    if options.layout is not None:
+        return "trials" in options.layout
+    if any(column.name for column in signals) or options.ch_names:
+        return all(names_a_trial(column.name) for column in signals)
+    if options.tmin is None and clock.has_sweeps and len(clock.firsts) == 1 and len(signals) > 1:
+        raise ValueError(
+            f"its {len(signals)} unnamed series start before time zero, and may be trials or channels. "
+            'Pass layout=, such as "times,trials" or "times,channels".'
+        )
+    return options.tmin is not None and len(clock.firsts) == 1
+
+
+def _from_trials(signals: list[Column], data: Array, clock: Clock, options: ReadOptions) -> Recording:
+    if len(clock.firsts) > 1:
+        raise ValueError(f"its times break at sample {clock.firsts[1]}, inside each of its trials.")
+    units = {column.unit for column in signals}
+    if len(units) > 1 and options.unit is None:
+        raise ValueError(f"its trials are in different units, {sorted(units)}. Pass unit= if they share one.")
+    # Shorter trials are padded with empty cells.
+    lengths = [len(trial) - np.argmax(~np.isnan(trial[::-1])) for trial in data]
+    return Recording.from_sweeps(
+        [trial[:length] for trial, length in zip(data, lengths, strict=True)],
+        clock.sfreq,
+        tmin=options.sweep_start(clock.tmins[0]),
+        units=options.unit or units.pop(),
+    )
+
+
+def _split_at_trial_numbers(clock: Clock, numbers: list[Column]) -> Clock:
+    """Start a sweep wherever a column of trial numbers changes, if the times do not show the sweeps."""
+    if not numbers or clock.has_sweeps or len(clock.firsts) > 1:
+        return clock
+    values = numbers[0].values if numbers[0].is_text else np.nan_to_num(numbers[0].values)
+    firsts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
+    if not 1 < len(firsts) <= len(values) / 2:
+        return clock
+    return replace(clock, firsts=firsts, tmins=np.zeros(len(firsts)), has_sweeps=True)
+
+
+def _labels_sweeps(column: Column, firsts: Array) -> bool:
+    """Whether a column holds one label throughout each of several sweeps."""
+    values = column.values
+    labels = np.repeat(values[firsts], np.diff(firsts, append=len(values)))
+    return len(firsts) > 1 and bool((values == labels).all() and values.astype(bool).any())

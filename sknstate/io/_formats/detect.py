@@ -1,0 +1,93 @@
+"""Which format a file is in: by its first bytes where they tell, and otherwise by its extension."""
+
+import re
+import zipfile
+from pathlib import Path
+
+from .text import looks_like_text
+
+# Each format is a module of this package with a function read(path, options).
+_SIGNATURES = {
+    "edf": rb"0 {7}[^\n]{160}\d\d\D\d\d\D\d\d|\xffBIOSEMI",
+    "gdf": rb"GDF \d\.\d",
+    "brainvision": rb"(\xef\xbb\xbf)?Brain ?Vision [ -~]*Header File",
+    "fif": rb"\x00\x00\x00\x64\x00\x00\x00\x1f",
+    "xdf": rb"XDF:",
+    "stream_log": rb"SKNSTATE STREAM\n",
+    "cfs": rb"CEDFILE",
+    "spike2": rb"..\(C\) CED 87",
+    "numpy_files": rb"\x93NUMPY",
+    "matlab": rb"MATLAB \d\.\d MAT-file",
+}
+# Writers bend these formats' signatures, or they have none.
+_EXTENSIONS = {".edf": "edf", ".bdf": "edf", ".vhdr": "brainvision", ".ahdr": "brainvision", ".mat": "matlab"}
+_SIGNED_EXTENSIONS = {".gdf", ".fif", ".xdf", ".cfs", ".smr", ".npy", ".npz", ".xlsx", ".set"}
+_OTHER_MNE_EXTENSIONS = {
+    *(".cnt", ".mff", ".nxe", ".snirf", ".sqd", ".con", ".ds", ".mefd", ".nedf", ".ns3", ".lay"),
+    *(".cdt", ".dap", ".rs3", ".cef", ".dpa", ".hdr"),
+}
+_BINARY_MNE_EXTENSIONS = {".eeg", ".dat", ".data", ".bin"}
+_HEADERS = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_PICKLE = "it is a pickle, and those are never opened. Save the arrays as .npz."
+_CONVERSIONS = {
+    ".smrx": "Spike2's 64-bit files are not read. Export it from Spike2 as a 32-bit .smr file.",
+    ".adicht": "LabChart's own files are not read. Export it from LabChart as text, with the block header.",
+    ".xls": "Excel's old format is not read. Save it as .xlsx or .csv.",
+    **dict.fromkeys([".gz", ".zip", ".xdfz"], "it is a compressed archive. Unpack it first."),
+    **dict.fromkeys([".pkl", ".pickle", ".joblib"], _PICKLE),
+}
+_KNOWN = (
+    "EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, CFS, Spike2, MATLAB, NumPy, xlsx, and text from LabChart, "
+    "Brainsight, OpenBCI, BrainFlow or any table"
+)
+
+
+def header_of(path: Path) -> Path:
+    """Return the file that describes a recording, when `path` holds only its samples or markers."""
+    suffix = _HEADERS.get(path.suffix.lower())
+    return path.with_suffix(suffix) if suffix and path.with_suffix(suffix).is_file() else path
+
+
+def detect_format(path: Path) -> str:
+    """Name the module that reads `path`."""
+    suffix = path.suffix.lower()
+    if path.is_dir() and suffix in _OTHER_MNE_EXTENSIONS:
+        return "mne_files"
+    if not path.is_file():
+        raise ValueError("it is a folder or a device, not a file. Name the recording itself.")
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not head:
+        raise ValueError("the file is empty. Copy or export it again.")
+    if head.startswith(b"version https://git-lfs"):
+        raise ValueError("it is a Git LFS pointer, not the recording. Fetch that with: git lfs pull")
+    if found := _by_content(path, head):
+        return "eeglab" if found == "matlab" and suffix == ".set" else found
+    if suffix in _CONVERSIONS:
+        raise ValueError(_CONVERSIONS[suffix])
+    if suffix in _OTHER_MNE_EXTENSIONS or (suffix in _BINARY_MNE_EXTENSIONS and not looks_like_text(head)):
+        return "mne_files"
+    if suffix in _EXTENSIONS and not (suffix == ".mat" and looks_like_text(head)):
+        return _EXTENSIONS[suffix]
+    if suffix in _SIGNED_EXTENSIONS:
+        raise ValueError(f"it does not begin as a {suffix} file does: it is damaged, or in another format.")
+    if looks_like_text(head):
+        return "text_files"
+    raise ValueError(f"its format is unknown. The supported formats are {_KNOWN}.")
+
+
+def _by_content(path: Path, head: bytes) -> str | None:
+    for module, signature in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return module
+    if path.name.lower().endswith(".fif.gz"):
+        return "fif"
+    if not head.startswith(b"PK\x03\x04"):
+        return None
+    if not zipfile.is_zipfile(path):
+        raise ValueError("the file is truncated: its archive has no list of contents. Copy it again.")
+    with zipfile.ZipFile(path) as archive:
+        members = archive.namelist()
+    if "xl/workbook.xml" in members:
+        return "xlsx"
+    return "numpy_files" if any(member.endswith(".npy") for member in members) else None

@@ -1,0 +1,27 @@
+"""The CSV that emokit records from an Emotiv EPOC: a value and a contact quality for each electrode."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from .._recording import Recording
+from .columns import from_columns
+from .common import ReadOptions
+from .delimited import Table
+from .plain_table import table_columns
+
+_GYROSCOPE = ("X Value", "Y Value", "Z Value")
+
+
+def recognises(table: Table) -> bool:
+    """Whether emokit wrote this table."""
+    return {"F3 Value", "F3 Quality", "AF4 Value", "AF4 Quality"} <= set(table.names)
+
+
+def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
+    """Keep the electrodes' values, which are in microvolts."""
+    columns = [
+        replace(column, unit="uV") if column.name.endswith(" Value") else column
+        for column in table_columns(table, options)
+        if column.name not in _GYROSCOPE
+    ]
+    return from_columns(columns, path, replace(options, layout=("times", "channels")))

@@ -1,0 +1,96 @@
+"""What the name of a column or channel says about its role, its type and its unit."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+from .._recording import volts_per
+
+Role: TypeAlias = Literal["signal", "time", "trial", "trigger", "counter", "other"]
+
+SECONDS_PER = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "μs", "usec", "microsecond", "microseconds"], 1e-6),
+    "min": 60.0,
+}
+_TRIAL = r"(trial|sweep|epoch|frame|segment)"
+# Matched against the words of a name, joined by single spaces. The first match decides.
+_ROLES: dict[Role, str] = {
+    "trial": rf"{_TRIAL}( (id|no|nr|num|number|index))?",
+    "other": (
+        r"(.* )?(accel[a-z]*|acc ?[xyz]|gyro[a-z]*|magnetometer|battery|quality|cq|impedance)( .*)?"
+        r"|(.* )?(validation|interpolated)( indicator)?|other( \d+)?|not used|subject|session|run"
+        r"|(event|marker|reaction|response) (duration|date|time)"
+    ),
+    "trigger": (
+        r"(.* )?(markers?|events?|triggers?|trig|trg|ttl|annotations?)"
+        r"( (channel|code|id|name|type|value))?( \d+)?"
+        r"|(sti|stim|stimulus|labels?|class|condition|status|comments?)( (channel|code|id|name|\d+))?"
+    ),
+    "time": (
+        r"(.* )?(time|times|timestamps?|datetime)( .*)?|(date|zeit|temps|tiempo|tempo)( .*)?"
+        r"|t|ts|ms|msec|secs?|(milli)?seconds"
+    ),
+    "counter": (
+        r"(.* )?(index|idx|counter|packet|package|sequence)( (id|no|nr|num|number|count))?"
+        r"|(samples?|row)( (id|no|nr|num|number|count))?|n|nr|no|id|seq|count|unnamed 0"
+    ),
+}
+_TYPES = {
+    "eog": "eog",
+    "heog": "eog",
+    "veog": "eog",
+    "ecg": "ecg",
+    "ekg": "ecg",
+    "emg": "emg",
+    "ecog": "ecog",
+}
+_BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+)[ _/,]([^ _/,]+)")
+
+
+def words(name: str) -> list[str]:
+    """Split ``AccelX``, ``accel_x`` and ``Accel X`` into the same words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    return re.findall(r"[^\W\d_]+|\d+", spaced)
+
+
+def role_of(name: str) -> Role:
+    """Tell a signal from times, trial numbers, triggers, a counter, or a sensor's own readings."""
+    spelled = " ".join(words(split_unit(name[:200])[0]))
+    if name.strip() == "#":
+        return "counter"
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, spelled)), "signal")
+
+
+def names_a_trial(name: str) -> bool:
+    """Whether a column is headed like ``Trial 3``."""
+    return re.search(rf"\b{_TRIAL} \d+", " ".join(words(name))) is not None
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` is a unit of voltage or of time."""
+    return volts_per(text) is not None or text.strip().casefold() in SECONDS_PER
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split ``C3 (uV)`` or ``time_ms`` into a name and a unit, which is empty if there is none."""
+    for pattern in (_BRACKETED, _SUFFIXED):
+        match = pattern.fullmatch(name.strip()) if len(name) < 200 else None
+        if not (match and match[1].strip() and is_unit(match[2])):
+            continue
+        # A bare V or s after a name may as well stand for "vertical" or "superior".
+        if pattern is _BRACKETED or len(match[2]) > 1 or words(match[1])[:1] in (["time"], ["t"]):
+            return match[1].strip(" ,"), match[2].strip()
+    return name.strip(), ""
+
+
+def channel_types(names: Sequence[str], default: str) -> list[str]:
+    """Give each channel the type that its name states, or else `default`."""
+    return [
+        next((_TYPES[word] for word in words(name.casefold()) if word in _TYPES), default)
+        if role_of(name) == "signal"
+        else "misc"
+        for name in names
+    ]

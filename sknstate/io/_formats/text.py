@@ -1,0 +1,80 @@
+"""The lines of a text file, whatever program and system saved it."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from .common import MAX_TEXT_BYTES, warn
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# The micro sign, the degree sign and the no-break space are the same bytes in nearly all Windows code pages.
+_DEPENDS_ON_CODE_PAGE = re.compile(r"[^\x00-\x7fµ°\xa0]")
+_PLAIN_FORMS = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-"}
+_PLAIN_FORMS |= dict.fromkeys("\xa0\u202f\u2009", " ")
+
+
+class Line(NamedTuple):
+    """A line that is not blank, and its number in the file, from 1."""
+
+    number: int
+    text: str
+
+
+def looks_like_text(head: bytes) -> bool:
+    """Whether the first bytes of a file could be text."""
+    text = head.decode(_marked_encoding(head) or "latin-1", errors="ignore")
+    return not _CONTROL_CHARACTERS.search(text.rstrip("\0"))
+
+
+def read_lines(path: Path, encoding: str | None) -> list[Line]:
+    """Decode a file, and list its lines without the blank ones."""
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise ValueError(f"text files are read up to {MAX_TEXT_BYTES:,} bytes. Split it, or save it as EDF.")
+    text = _decode(path.read_bytes(), path, encoding)
+    for form, plain in _PLAIN_FORMS.items():
+        text = text.replace(form, plain)
+    if "\0" in text:
+        number = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"line {number} holds zero bytes: the file is damaged. Delete or repair that line.")
+    return [
+        Line(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()
+    ]
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # Without its mark, UTF-16 shows as a zero in every other byte.
+    even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
+    if max(even, odd) > len(head[:400]) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode(content: bytes, path: Path, encoding: str | None) -> str:
+    stated = encoding or _marked_encoding(content[:400])
+    try:
+        return content.decode(stated or "utf-8")
+    except UnicodeDecodeError as error:
+        if stated:
+            raise ValueError(
+                f"byte {error.start:,} is not valid {stated}: the file is truncated, or needs another encoding=."
+            ) from error
+    text = content.decode("cp1252", errors="replace")
+    if doubtful := _DEPENDS_ON_CODE_PAGE.search(text):
+        number = text.count("\n", 0, doubtful.start()) + 1
+        warn(
+            path,
+            f"it is not UTF-8, and is read as Windows-1252, which gives {doubtful[0]!r} on line {number}. "
+            "If names look wrong, pass encoding=.",
+        )
+    return text

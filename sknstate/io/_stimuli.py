@@ -1,0 +1,116 @@
+"""Finding stimuli by their artefacts, in recordings that have no trigger."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import uniform_filter1d
+
+from .._core.channels import match_channels
+from .._core.typing import Array
+from ._recording import Recording, event_table
+
+_BACKGROUND_SECONDS = 0.05
+_TIMES_BACKGROUND = 15
+# Stimuli leave artefacts of like size, and a twitch at rest is far smaller.
+_SHARE_OF_LARGE_ARTEFACT = 0.2
+
+
+def find_stimuli(
+    recording: Recording,
+    threshold: float | str = "auto",
+    *,
+    channel: str | None = None,
+    min_interval: float = 0.5,
+) -> pd.DataFrame:
+    """Find the stimuli in a recording by the artefacts that they leave.
+
+    Parameters
+    ----------
+    recording : Recording
+    threshold : float or "auto", default="auto"
+        A number is a distance from the channel's median, in the unit of ``recording.data``: volts, where the
+        unit is known. ``"auto"`` looks for a sudden kink instead, a second difference 15 times the mean of the
+        50 ms before it. That tells an artefact from an evoked potential of the same size.
+    channel : str, optional
+        The channel to search. By default, all but those marked bad or of type ``"misc"``.
+    min_interval : float, default=0.5
+        Seconds after a stimulus in which no other is looked for: the response lies there.
+
+    Returns
+    -------
+    events : DataFrame
+        An event named ``"stimulus"`` at the first sample of each artefact, in the form of
+        ``recording.events``. The search uses the whole recording, so it looks ahead in time.
+    """
+    is_level = isinstance(threshold, int | float | np.number) and not isinstance(threshold, bool)
+    if threshold != "auto" and not (is_level and 0 < float(threshold) < np.inf):
+        raise ValueError(f'threshold must be "auto" or a positive number, got {threshold!r}.')
+    if not min_interval > 0:
+        raise ValueError(f"min_interval must be a positive number of seconds, got {min_interval!r}.")
+    picks = _searched_channels(recording, channel)
+    dead_time = max(1, round(min_interval * recording.sfreq))
+    samples, sizes = [], []
+    levels = [_level(recording.data[pick], is_level) for pick in picks]
+    for start, stop in pairwise(recording.bounds):
+        size = np.zeros(stop - start)
+        for pick, level in zip(picks, levels, strict=True):
+            values = recording.data[pick, start:stop]
+            if is_level:
+                size = np.fmax(size, np.abs(values - level) > float(threshold))
+            else:
+                size = np.fmax(size, _sudden_kinks(values, level, recording.sfreq))
+        samples.append(start + np.flatnonzero(size))
+        sizes.append(size[size > 0])
+    onsets = _first_of_each(np.concatenate(samples), np.concatenate(sizes), recording, dead_time)
+    return event_table({"onset": onsets / recording.sfreq, "name": "stimulus"})
+
+
+def _searched_channels(recording: Recording, channel: str | None) -> list[int]:
+    if channel is not None:
+        return match_channels([channel], recording.ch_names, "The recording")
+    good = [index for index, name in enumerate(recording.ch_names) if name not in recording.bads]
+    return [index for index in good if recording.ch_types[index] != "misc"] or good
+
+
+def _level(values: Array, is_level: bool) -> float:
+    """Return a channel's median, or the usual size of its kinks."""
+    measured = values if is_level else np.abs(np.diff(values, 2))
+    measured = measured[np.isfinite(measured)]
+    if not is_level:
+        measured = measured[measured > 0]
+    return float(np.median(measured)) if measured.size else np.inf
+
+
+def _sudden_kinks(values: Array, usual: float, sfreq: float) -> Array:
+    """Return each kink's size over the `usual` one, or zero unless it stands out from those just before."""
+    if len(values) < 4:
+        return np.zeros(len(values))
+    kinks = np.nan_to_num(np.abs(np.diff(values, 2)), posinf=0.0) / usual
+    window = 2 * max(2, round(_BACKGROUND_SECONDS * sfreq / 2)) + 1
+    trailing = uniform_filter1d(kinks, window, mode="constant", cval=1.0, origin=window // 2)
+    background = np.maximum(np.concatenate([[1.0], trailing[:-1]]), 1.0)
+    # A second difference belongs to the last of its three samples, which is the first to be disturbed.
+    return np.concatenate([[0.0, 0.0], np.where(kinks > _TIMES_BACKGROUND * background, kinks, 0.0)])
+
+
+def _first_of_each(samples: Array, sizes: Array, recording: Recording, dead_time: int) -> Array:
+    """Keep the first sample of each large artefact."""
+    if not samples.size:
+        return samples
+    # Kinks with no quiet stretch between them are one disturbance: an artefact and the response to it.
+    quiet = min(dead_time, _BACKGROUND_SECONDS * recording.sfreq)
+    segments = np.searchsorted(recording.joins, samples, side="right")
+    firsts = np.flatnonzero((np.diff(samples, prepend=-np.inf) >= quiet) | (np.diff(segments, prepend=0) > 0))
+    peaks = np.maximum.reduceat(sizes, firsts)
+    # The third largest, so that a pop or two of an electrode does not set the scale.
+    large = np.sort(peaks)[-3:][0] if len(peaks) > 3 else peaks.max()
+    kept: list[int] = []
+    for first in firsts[peaks >= _SHARE_OF_LARGE_ARTEFACT * large]:
+        if (
+            not kept
+            or samples[first] - samples[kept[-1]] >= dead_time
+            or segments[first] > segments[kept[-1]]
+        ):
+            kept.append(first)
+    return samples[kept]
