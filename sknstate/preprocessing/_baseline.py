@@ -38,8 +38,8 @@ class CommonAverage(SignalTransformer):
         groups = np.zeros(signals.n_channels) if self.groups is None else np.asarray(self.groups)
         if groups.shape != (signals.n_channels,):
             raise ValueError(
-                f"groups has shape {groups.shape}, but X has {signals.n_channels} channels. Give one label for "
-                "each, and put steps that drop channels after this one."
+                f"groups has shape {groups.shape}, but X has {signals.n_channels} channels. Give one label "
+                "for each, and put steps that drop channels after this one."
             )
         _, self.groups_, sizes = np.unique(groups, return_inverse=True, return_counts=True)
         if sizes.min() == 1:
