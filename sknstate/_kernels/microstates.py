@@ -39,31 +39,25 @@ def add_members(fields: Array, maps: Array, sums: Array, explained: Array) -> No
     Adds ``projection * row`` to that map's `sums`, and ``projection ** 2`` to its `explained`.
     """
     n_rows, n_channels = fields.shape
-    last = n_rows - 1
-    best = np.zeros(4, dtype=np.int64)
-    largest = np.zeros(4)
-    # Four rows at a time: one row's sums would wait on each other, and would load each map four times.
-    for first in range(0, n_rows, 4):
-        row0, row1 = fields[first], fields[min(first + 1, last)]
-        row2, row3 = fields[min(first + 2, last)], fields[min(first + 3, last)]
-        largest[:] = 0.0
+    for row in range(n_rows):
+        best, largest = 0, 0.0
         for state in range(len(maps)):
-            dot0 = dot1 = dot2 = dot3 = 0.0
+            projection = 0.0
             for channel in range(n_channels):
-                weight = maps[state, channel]
-                dot0 += weight * row0[channel]
-                dot1 += weight * row1[channel]
-                dot2 += weight * row2[channel]
-                dot3 += weight * row3[channel]
-            for lane, projection in enumerate((dot0, dot1, dot2, dot3)):
-                wins = abs(projection) > abs(largest[lane])
-                best[lane] = state if wins else best[lane]
-                largest[lane] = projection if wins else largest[lane]
-        for lane in range(min(4, n_rows - first)):
-            state, projection = best[lane], largest[lane]
-            explained[state] += projection**2
-            for channel in range(n_channels):
-                sums[state, channel] += projection * fields[first + lane, channel]
+                projection += fields[row, channel] * maps[state, channel]
+            if abs(projection) > abs(largest):
+                best, largest = state, projection
+        explained[best] += largest**2
+        for channel in range(n_channels):
+            sums[best, channel] += largest * fields[row, channel]
+
+
+@kernel
+def _count_near(counts: Array, unsettled: Array, time: int, state: int, half_window: int, step: int) -> None:
+    """Add `step` to the count of `state` around `time`, and mark those samples for another look."""
+    for near in range(max(time - half_window, 0), min(time + half_window + 1, len(counts))):
+        counts[near, state] += step
+        unsettled[near] = True
 
 
 @kernel
@@ -84,29 +78,32 @@ def smooth_labels(
     # The formula multiplied through by 2 e (C - 1), which is zero for noise-free data.
     reward = 2 * smoothness * max(residual, 0.0) / max(n_labelled, 1)
 
-    updated = labels.copy()
-    unsettled = np.ones(n_times, dtype=np.bool_)
-    counts = np.zeros(n_maps + 1)  # the last one takes the unlabelled
+    counts = np.zeros((n_times, n_maps), dtype=np.int32)
+    unsettled = np.zeros(n_times, dtype=np.bool_)
+    for time in range(n_times):
+        if labels[time] >= 0:
+            _count_near(counts, unsettled, time, labels[time], half_window, 1)
+    changes = np.empty((n_times, 2), dtype=np.int64)
     for _ in range(cap):
+        n_changes = 0
         for time in range(n_times):
             if unsettled[time] and labels[time] >= 0:
-                counts[:] = 0.0
-                for near in range(max(time - half_window, 0), min(time + half_window + 1, n_times)):
-                    counts[labels[near]] += 1.0
-                top = -1.0
+                unsettled[time] = False
+                best, top = 0, -1.0
                 for state in range(n_maps):
-                    merit = explained[time, state] + reward * counts[state]
-                    if merit > top:
-                        top, updated[time] = merit, state
-        unsettled[:] = False
-        change = 0.0
-        for time in range(n_times):
-            if updated[time] != labels[time]:
-                change += explained[time, labels[time]] - explained[time, updated[time]]
-                labels[time] = updated[time]
-                unsettled[max(time - half_window, 0) : time + half_window + 1] = True
-        residual += change
-        if abs(change) <= tol * abs(residual):
+                    merit = explained[time, state] + reward * counts[time, state]
+                    best, top = state if merit > top else best, max(merit, top)
+                changes[n_changes, 0], changes[n_changes, 1] = time, best
+                n_changes += best != labels[time]
+        rise = 0.0
+        for change in range(n_changes):
+            time, best = changes[change, 0], changes[change, 1]
+            rise += explained[time, labels[time]] - explained[time, best]
+            _count_near(counts, unsettled, time, labels[time], half_window, -1)
+            _count_near(counts, unsettled, time, best, half_window, 1)
+            labels[time] = best
+        residual += rise
+        if abs(rise) <= tol * abs(residual):
             break
 
 

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sknstate import MicrostateKMeans
+from sknstate._kernels.microstates import merge_short_segments
+from sknstate.datasets import make_microstates
+from sknstate.states import find_segments
+
+
+@pytest.fixture(scope="module")
+def data():
+    return make_microstates(3, 300, noise=1.2, duration=0.06, random_state=0)
+
+
+def literal_smoothing(trial, maps, half_window, smoothness):
+    fields = (trial - trial.mean(axis=0)).T
+    n_times, n_channels = fields.shape
+    residuals = (fields**2).sum(axis=1, keepdims=True) - (fields @ maps.T) ** 2
+    labels = residuals.argmin(axis=1)
+    noise = variance = residuals[range(n_times), labels].mean() / (n_channels - 1)
+    for _ in range(100):
+        windows = [labels[max(time - half_window, 0) : time + half_window + 1] for time in range(n_times)]
+        counts = np.array([np.bincount(window, minlength=len(maps)) for window in windows])
+        labels = (residuals / (2 * noise * (n_channels - 1)) - smoothness * counts).argmin(axis=1)
+        before, variance = variance, residuals[range(n_times), labels].mean() / (n_channels - 1)
+        if abs(variance - before) <= 1e-6 * variance:
+            break
+    return labels
+
+
+@pytest.mark.parametrize(("half_window", "smoothness"), [(3, 5), (1, 0.2), (6, 0.05), (400, 0.01), (3, 0)])
+def test_smoothing_equals_the_formula(data, half_window, smoothness):
+    model = MicrostateKMeans.from_maps(data.maps, half_window=half_window, smoothness=smoothness)
+    expected = [literal_smoothing(trial, data.maps, half_window, smoothness) for trial in data.X]
+    assert_array_equal(model.predict(data.X), expected)
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_no_smoothness_leaves_the_labels_alone(data, causal):
+    model = MicrostateKMeans.from_maps(data.maps, smoothness=0, causal=causal)
+    plain = model.predict(data.X)
+    assert_array_equal(plain, model.transform(data.X).argmax(axis=1))
+    assert np.mean(model.set_params(smoothness=5).predict(data.X) == data.states) > np.mean(
+        plain == data.states
+    )
+
+
+def test_poorly_explained_samples_are_unlabelled(data):
+    model = MicrostateKMeans.from_maps(data.maps, min_correlation=0.5, min_segment=4)
+    assert_array_equal(model.predict(data.X) == -1, model.transform(data.X).max(axis=1) < 0.5)
+
+
+def test_a_short_segment_is_split_where_that_explains_most():
+    labels = np.repeat([0, 2, 1], [4, 3, 4])
+    explained = np.zeros((11, 3))
+    explained[4:7, :2] = [[3, 1], [1, 2], [1, 1.5]]
+    merge_short_segments(explained, labels, 4)
+    assert_array_equal(labels, np.repeat([0, 1], [5, 6]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_merging_leaves_no_short_segment_and_keeps_the_long_ones(seed):
+    rng = np.random.default_rng(seed)
+    before = np.repeat(rng.choice([-1, 0, 1, 2], 60, p=[0.1, 0.3, 0.3, 0.3]), rng.geometric(0.5, 60))
+    after, shortest = before.copy(), int(rng.integers(2, 7))
+    merge_short_segments(rng.random((len(before), 3)), after, shortest)
+    assert_array_equal(after == -1, before == -1)
+    padded = np.pad(after, 1, constant_values=-1)
+    for segment in find_segments(after).query(f"stop - start < {shortest}").itertuples():
+        assert padded[segment.start] == padded[segment.stop + 1] == -1  # it has no neighbour to join
+    for segment in find_segments(before).query(f"stop - start >= {shortest}").itertuples():
+        assert (after[segment.start : segment.stop] == segment.state).all()
+
+
+def test_filter_equals_its_formula_and_forgets_at_a_gap(data):
+    recording = data.X[0].T.copy()
+    recording[50:53] = 0
+    model = MicrostateKMeans.from_maps(data.maps, causal=True)
+    votes = np.eye(4)[model.transform(recording).argmax(axis=1)]
+    expected = votes.copy()
+    expected[50:53] = 0
+    for time in [*range(1, 50), *range(54, 300)]:
+        expected[time] = 0.75 * expected[time - 1] + 0.25 * votes[time]
+    assert_allclose(model.filter(recording), expected)
+    assert_array_equal(model.predict(recording), np.where(expected.any(axis=1), expected.argmax(axis=1), -1))
+
+
+@pytest.mark.parametrize("form", ["trials", "list", "recording"])
+def test_chunk_by_chunk_equals_all_at_once(data, form):
+    model = MicrostateKMeans.from_maps(data.maps)
+    shape = {"trials": np.asarray, "list": list, "recording": lambda X: X[0].T}[form]
+    shares, chunks = None, []
+    for chunk in np.split(data.X, [1, 2, 40, 41, 200], axis=2):
+        shares = model.filter(shape(chunk), previous=shares)
+        chunks.append(shares)
+    assert_array_equal(
+        np.concatenate(chunks, axis=0 if form == "recording" else 2), model.filter(shape(data.X))
+    )
+
+
+def test_previous_must_be_an_output_of_filter(data):
+    model = MicrostateKMeans.from_maps(data.maps)
+    for wrong in model.predict(data.X[0].T), model.transform(data.X[0].T), model.filter(data.X):
+        with pytest.raises(ValueError, match="previous must be"):
+            model.filter(data.X[0].T, previous=wrong)
