@@ -18,6 +18,14 @@ def embedded(n_vectors, n_delays, hop, seed):
     return np.lib.stride_tricks.sliding_window_view(signal / 6, n_delays)[::hop][:n_vectors].copy()
 
 
+def wandering(n_samples, n_channels, seed):
+    """A random walk on a curved sheet, in noise."""
+    rng = np.random.default_rng(seed)
+    latent = np.arcsin(np.sin(np.cumsum(0.2 * rng.standard_normal((n_samples, 2)), axis=0)))
+    sheet = np.random.default_rng(0).standard_normal((3, n_channels))
+    return np.sin(0.7 * latent @ sheet[:2] + sheet[2]) + 0.2 * rng.standard_normal((n_samples, n_channels))
+
+
 def gtm_races():
     import ugtm
 
@@ -58,7 +66,7 @@ def gtm_races():
 def through_time_races():
     from hmmlearn.hmm import GaussianHMM
 
-    train, test = embedded(3000, 15, 1, seed=0), embedded(3000, 15, 1, seed=1)
+    train, test = wandering(3000, 15, seed=0), wandering(3000, 15, seed=1)
     n_iterations = 20
     settings = {
         "covariance_type": "spherical",

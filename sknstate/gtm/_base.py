@@ -4,7 +4,7 @@ import warnings
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -22,11 +22,23 @@ from ._mappings import BasisMapping, ProcessMapping
 from ._surface import NOISE_FLOOR, NodeSums, Surface, flat_surface, principal_axes
 
 Mapping = BasisMapping | ProcessMapping
-# The surface, and the chain's parameters (None for a map without time).
-Parameters = tuple[Surface, Any]
-Step = Callable[[Parameters], tuple[float, Parameters]]
 # Takes a block's rows and their posteriors, (n_rows, n_nodes), and gives what is to be kept of them.
 Summary = Callable[[Array, Array], Any]
+
+# A map has unfolded once an iteration gains less than this per time point.
+_UNFOLDED_GAIN = 1e-3
+
+
+class Parameters(NamedTuple):
+    """What one iteration hands to the next."""
+
+    surface: Surface
+    chain: Any  # None for a map without time
+    last_objective: float = -np.inf
+    is_unfolded: bool = False
+
+
+Step = Callable[[Parameters], tuple[float, Parameters]]
 
 
 class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator, metaclass=ABCMeta):
@@ -64,11 +76,12 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
         components = principal_axes(blocks, self.n_jobs)
 
         def step(parameters: Parameters) -> tuple[float, Parameters]:
-            objective, sums, chain = self._expect(blocks, *parameters)
-            objective = (objective - parameters[0].penalty) / signals.n_samples
-            return objective - signals.n_channels * np.log(scale), (
-                mapping.update(sums, parameters[0]),
-                chain,
+            surface, chain, last_objective, is_unfolded = parameters
+            total, sums, chain = self._expect(blocks, surface, chain)
+            objective = (total - surface.penalty) / signals.n_samples - signals.n_channels * np.log(scale)
+            is_unfolded = is_unfolded or abs(objective - last_objective) < _UNFOLDED_GAIN
+            return objective, Parameters(
+                mapping.update(sums, surface, is_unfolded), chain, objective, is_unfolded
             )
 
         def start(generator: np.random.Generator | None) -> Parameters:
@@ -76,7 +89,7 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
             if is_warm:
                 return step(self._fitted_parameters(center, scale))[1]
             surface = flat_surface(nodes, *components, generator)
-            return step((surface, self._first_chain(len(nodes))))[1]
+            return step(Parameters(surface, self._first_chain(len(nodes))))[1]
 
         fitted = fit_em(self, start, step, 1 if is_warm else None, first=start(None))
         if (better := self._better_start(step, fitted)) is not None:
@@ -84,10 +97,9 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
             fitted = fit_em(self, start, step, 1, first=better)
             self.history_ = np.concatenate([earlier, self.history_])
             self.n_iter_ = len(self.history_)
-        surface, chain = fitted
         self.grid_shape_, self.nodes_ = shape, nodes
-        self._store_surface(surface, mapping, center, scale)
-        self._store_chain(chain)
+        self._store_surface(fitted.surface, mapping, center, scale)
+        self._store_chain(fitted.chain)
         return self
 
     def transform(self, X: SignalsLike) -> Mirrored:
@@ -258,7 +270,8 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
     def _fitted_parameters(self, center: Array, scale: float) -> Parameters:
         surface = Surface.at((self.prototypes_ - center) / scale, self.noise_variance_ / scale**2)
         uncertainty, alpha = self.prototype_variance_ / scale**2, getattr(self, "alpha_", None)
-        return replace(surface, uncertainty=uncertainty, alpha=alpha), self._fitted_chain()
+        surface = replace(surface, uncertainty=uncertainty, alpha=alpha)
+        return Parameters(surface, self._fitted_chain(), is_unfolded=True)
 
     def _block_rows(self, signals: Signals, n_nodes: int) -> int:
         return rows_per_block(max(n_nodes, signals.n_channels))

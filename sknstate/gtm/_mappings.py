@@ -16,8 +16,6 @@ from ._surface import NOISE_FLOOR, NodeSums, Surface
 _ALPHA_RANGE = (1e-6, 1e8)
 # The prior precision of the linear and constant terms, which are left all but free.
 _PLANE_ALPHA = 1e-3
-# The noise variance has settled once an iteration changes it by less than this share.
-_SETTLED = 1e-3
 
 
 def _inverse_root(matrix: Array) -> Array:
@@ -61,8 +59,11 @@ class BasisMapping:
         self.design = design_matrix(nodes, centers, length_scale)
         self.first_alpha = np.full(len(centers), alpha)
 
-    def update(self, sums: NodeSums, previous: Surface) -> Surface:
-        """Return a surface whose objective, at these responsibilities, is no lower than `previous`'s."""
+    def update(self, sums: NodeSums, previous: Surface, is_unfolded: bool) -> Surface:
+        """Return a surface whose objective, at these responsibilities, is no lower than `previous`'s.
+
+        Until the map `is_unfolded` no prior is tightened: it may yet need the bases that now look idle.
+        """
         n_values = sums.occupancy.sum() * sums.first.shape[1]
         if self.regularization == "fixed":
             fit = self._regress(sums, self.first_alpha, previous.precision)
@@ -71,7 +72,7 @@ class BasisMapping:
             penalty = 0.5 * fit.alpha @ np.square(fit.weights).sum(axis=1)
         else:
             alpha = self.first_alpha if previous.alpha is None else previous.alpha
-            fit = self._raise_evidence(sums, self._regress(sums, alpha, previous.precision))
+            fit = self._raise_evidence(sums, self._regress(sums, alpha, previous.precision), is_unfolded)
             precision = fit.precision
             uncertainty = np.square(self.design @ fit.root.T).sum(axis=1)
             # The evidence is the expected log-likelihood less the weights' divergence from their prior.
@@ -101,7 +102,7 @@ class BasisMapping:
         )
         return _Regression(alpha, precision, weights, root, squared_error, log_evidence)
 
-    def _raise_evidence(self, sums: NodeSums, fit: _Regression) -> _Regression:
+    def _raise_evidence(self, sums: NodeSums, fit: _Regression, is_unfolded: bool) -> _Regression:
         """Take MacKay's step, which is quick; if that lowers the evidence, take EM's, which cannot."""
         n_channels, bases = sums.first.shape[1], slice(len(self.centers))
         n_samples = sums.occupancy.sum()
@@ -110,9 +111,7 @@ class BasisMapping:
         power = np.square(fit.weights[bases]).mean(axis=1)
         error = fit.squared_error / n_channels
         noise_variance = max((error + determined.sum() / fit.precision) / n_samples, NOISE_FLOOR)
-        # While the noise is still falling the map is still unfolding, and needs bases that look idle now.
-        is_settled = abs(fit.precision * noise_variance - 1) < _SETTLED
-        ceiling = _ALPHA_RANGE[1] if is_settled else fit.alpha[bases]
+        ceiling = _ALPHA_RANGE[1] if is_unfolded else fit.alpha[bases]
 
         def attempt(counts: Array, squares: Array, noise_variance: float) -> _Regression:
             if self.regularization == "evidence":
@@ -141,7 +140,7 @@ class ProcessMapping:
         self.noise_prior = noise_prior
         self.covariance = prior_variance * gaussian_bases(nodes, nodes, length_scale)
 
-    def update(self, sums: NodeSums, previous: Surface) -> Surface:
+    def update(self, sums: NodeSums, previous: Surface, is_unfolded: bool) -> Surface:
         """Update the prototypes' posterior, and then the noise precision's."""
         n_nodes, n_channels = sums.first.shape
         # A node with less than this is empty: the floor avoids 0 / 0 and denormal products.

@@ -111,9 +111,8 @@ class VBGTMTT(BaseMapThroughTime):
         # prefers one node. One pass with a chain that hardly ever moves hands each stretch to one of them.
         if not self.converged_:
             return None
-        surface, counts = fitted
-        reluctant = 1 + _RELUCTANCE * np.eye(*counts.shape)
-        trial = iterate(step, step((surface, reluctant))[1], _TRIAL_ITERATIONS, self.tol)
+        reluctant = 1 + _RELUCTANCE * np.eye(*fitted.chain.shape)
+        trial = iterate(step, step(fitted._replace(chain=reluctant))[1], _TRIAL_ITERATIONS, self.tol)
         return trial.params if trial.history[-1] > self.history_[-1] + self.tol else None
 
 

@@ -104,10 +104,11 @@ def test_selective_smoothing_switches_off_the_bases_of_the_flat_part(seed):
     X = curve + 0.05 * rng.standard_normal(curve.shape)
     model = GTM((60,), n_bases=20, regularization="selective").fit(X)
     position = model.inverse_transform(model.basis_centers_)[:, 0]
-    flat, curved = model.alpha_[position < -0.2], model.alpha_[position > 0]
-    assert flat.min() > 1e4
-    assert np.median(flat) == 1e8
-    assert np.sum(curved < 500) >= 4
+    flat, curved = position < -0.2, position > 0
+    weights = np.linalg.norm(model.coef_[:20], axis=1)
+    assert np.mean(model.alpha_[flat] > 1e6) > 0.5
+    assert weights[flat].max() < 0.05  # less than the noise
+    assert np.sum(weights[curved] > 0.3) == 2  # one for each bump
     assert model.noise_variance_ == pytest.approx(0.05**2, rel=0.25)
     assert np.ptp(GTM((60,), n_bases=20).fit(X).alpha_) == 0
 
