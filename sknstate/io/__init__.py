@@ -6,6 +6,7 @@ from ._read import read_recording
 from ._reader import HardwareReader
 from ._recording import Recording
 from ._sources import TrialSource
+from ._stimuli import find_stimuli
 from ._trials import find_trials
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Recording",
     "Stream",
     "TrialSource",
+    "find_stimuli",
     "find_trials",
     "open_stream",
     "read_recording",

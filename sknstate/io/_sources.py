@@ -77,7 +77,7 @@ class TrialSource(Source):
         return self.name if self._recording is None and not self._read_options else self
 
     def _read_anew(self) -> Recording:
-        """Return the recording with its events, which may come from files that the cache does not watch."""
+        """Read the file even if it is cached, so that its warnings are given to each caller."""
         if self._recording is not None:
             return self._recording
         version = self._version()
@@ -94,7 +94,8 @@ class TrialSource(Source):
         """Return a key that changes whenever the signal may have."""
         if self._recording is not None:
             return self._identity
-        return self._identity, tuple(map(_file_version, [self.name, *companion_files(self.name)]))
+        companions = companion_files(self.name, self._read_options.get("events"))
+        return self._identity, tuple(map(_file_version, [self.name, *companions]))
 
     def _header(self) -> Header:
         version = self._version()
@@ -139,14 +140,8 @@ def is_in_memory(item: Any) -> bool:
 
 def _content_digest(recording: Recording) -> str:
     digest = hashlib.sha256(np.ascontiguousarray(recording.data).data)
-    facts = (
-        recording.sfreq,
-        recording.ch_names,
-        recording.ch_types,
-        recording.bads,
-        recording.bounds.tolist(),
-    )
-    digest.update(repr(facts).encode())
+    channels = recording.ch_names, recording.ch_types, recording.units, recording.bads
+    digest.update(repr((recording.sfreq, channels, recording.bounds.tolist())).encode())
     return digest.hexdigest()[:16]
 
 

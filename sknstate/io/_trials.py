@@ -45,7 +45,8 @@ def find_trials(
     -------
     trials : DataFrame of n_trials rows
         ``source`` (an absolute path, or a `TrialSource`; either serves as ``groups``), ``onset`` and
-        ``duration`` in seconds, and ``event``, the name. In order of source, then of onset.
+        ``duration`` in seconds, and ``event``, the name; then any other columns of the recordings' events.
+        In order of source, then of onset.
     y : ndarray of shape (n_trials,)
         The labels.
 
@@ -62,7 +63,9 @@ def find_trials(
         found = _select_events(recording.events, labels, source)
         if window is not None:
             found = found[Header.of(recording, source.name).locate(found["onset"].to_numpy(), *window)[1]]
-        tables.append(trial_table(source._column_value(), found["onset"], found["duration"], found["name"]))
+        table = trial_table(source._column_value(), found["onset"], found["duration"], found["name"])
+        others = [column for column in found if column not in (*table, "name")]
+        tables.append(table.join(found[others].reset_index(drop=True)) if others else table)
 
     _require_events(labels or (), names_by_source)
     trials = pd.concat(tables, ignore_index=True)
@@ -74,7 +77,7 @@ def find_trials(
     return trials, np.array([name if labels is None else labels[name] for name in trials["event"]])
 
 
-def trial_table(source: Any, onsets: Any, durations: Any, names: Any, **columns: Any) -> pd.DataFrame:
+def trial_table(source: Any, onsets: Any, durations: Any, names: Any) -> pd.DataFrame:
     """Make the rows for some trials of one source."""
     return pd.DataFrame(
         {
@@ -82,7 +85,6 @@ def trial_table(source: Any, onsets: Any, durations: Any, names: Any, **columns:
             "onset": np.asarray(onsets, dtype=np.float64),
             "duration": np.asarray(durations, dtype=np.float64),
             "event": np.asarray(names, dtype=object),
-            **columns,
         }
     )
 
@@ -148,8 +150,8 @@ def _select_events(events: pd.DataFrame, labels: dict[str, Any] | None, source: 
         return events[wanted]
     if labels is None or events.empty:
         raise ValueError(
-            f"{source} has no events. Say where they are in read_options (see read_recording's events and "
-            "threshold), or make the table of source and onset yourself."
+            f"{source} has no events. Say where they are in read_options: events= (a file or a list), "
+            "trigger= (a channel or column), or threshold='auto' (stimulus artefacts)."
         )
     raise _unknown_event(labels, {source: set(events["name"])})
 

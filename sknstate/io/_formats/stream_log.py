@@ -8,7 +8,6 @@ import json
 import os
 import struct
 import time
-import warnings
 import zlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -20,6 +19,7 @@ import numpy as np
 from ..._core.typing import Array
 from .._header import Header
 from .._recording import Recording
+from .common import ReadOptions, require_within_limit, warn
 
 MAGIC = b"SKNSTATE STREAM\n"
 VERSION = 1
@@ -73,8 +73,9 @@ class StreamLog:
         self._file.flush()
 
 
-def read(path: Path, options: Any = None) -> Recording:
+def read(path: Path, options: ReadOptions) -> Recording:
     """Read a recorded stream. One that was never closed gives all that reached the file, and a warning."""
+    require_within_limit(path.stat().st_size // _SAMPLE_TYPE.itemsize)
     content = memoryview(path.read_bytes())
     records, n_sound = _sound_records(content)
     is_closed = bool(records) and records[-1][0] == _END and n_sound == len(content)
@@ -90,12 +91,12 @@ def read(path: Path, options: Any = None) -> Recording:
         raise ValueError(
             f"it is damaged after byte {n_sound}. A copy cut to that length opens, with all that came before."
         )
-    recording = _assemble(facts, records)
+    recording = _assemble(facts | {"units": options.unit or facts["units"]}, records)
     if not is_closed:
-        warnings.warn(
-            f"{path} was not closed: its recorder is still running, or was killed. It holds "
+        warn(
+            path,
+            "it was not closed: its recorder is still running, or was killed. It holds "
             f"{recording.duration:g} s; the last {len(content) - n_sound} bytes were no whole record.",
-            stacklevel=2,
         )
     return recording
 

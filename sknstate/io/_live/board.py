@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._formats.common import import_extra
 from .._header import Header
 from .._recording import event_name
-from .device import Chunk, Device, Marker, import_driver
+from .device import Chunk, Device, Marker
 from .gaps import CounterGaps, StampGaps
 
 _VOLTS_PER_UNIT = 1e-6
@@ -25,7 +26,7 @@ class Board(Device):
     """A BrainFlow board, by its name or number in ``BoardIds``; `settings` are ``BrainFlowInputParams``."""
 
     def __init__(self, board: str, settings: Mapping[str, Any]) -> None:
-        self._driver = import_driver("brainflow")
+        self._driver = import_extra("brainflow", "live")
         self._name = f"brainflow:{board}"
         self._n_samples = 0
         try:

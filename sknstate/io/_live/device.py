@@ -1,6 +1,5 @@
 """What every amplifier, network stream and replayed file provides."""
 
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -48,11 +47,3 @@ class Device(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release the device."""
-
-
-def import_driver(module: str) -> Any:
-    """Import the library behind a kind of device, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(f'This stream needs {module}. Install it: pip install "sknstate[live]"') from error

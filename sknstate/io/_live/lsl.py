@@ -2,16 +2,17 @@
 
 import math
 import time
-from collections import Counter
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..._core.typing import Array
+from .._formats.common import import_extra, unique_names
+from .._formats.names import channel_types, role_of
 from .._header import Header
 from .._recording import event_name, volts_per
-from .device import Chunk, Device, Marker, import_driver
+from .device import Chunk, Device, Marker
 from .gaps import StampGaps
 from .lsl_markers import MarkerStream, find_stream
 from .ring import Ring
@@ -21,7 +22,6 @@ _MAX_CHUNK_SAMPLES = 4096
 _STAMP_TOLERANCE_SECONDS = 0.02
 # Markers are placed among the time stamps of this many seconds.
 _STAMP_SECONDS = 60
-_TRIGGER_TYPES = {"stim", "trigger", "trg", "marker", "markers"}
 _SIGNAL_TYPES = {"eeg", "emg", "eog", "ecg", "ecog", "seeg"}
 
 
@@ -31,7 +31,7 @@ class LSLStream(Device):
     def __init__(
         self, name: str, timeout: float, *, marker_stream: str | bool | None = None, unit: str | None = None
     ) -> None:
-        self._driver = import_driver("pylsl")
+        self._driver = import_extra("pylsl", "live")
         self._name = f"lsl:{name}"
         self._markers = None if marker_stream is False else MarkerStream(self._driver, name, marker_stream)
         self.handle = self._driver.StreamInlet(find_stream(self._driver, name, timeout))
@@ -53,7 +53,7 @@ class LSLStream(Device):
     def read(self) -> Chunk:
         """Return the new samples, and the markers whose own samples have come by now."""
         table, stamps = self._pull()
-        markers = self._trigger_markers(table[self._triggers]) if self._triggers else []
+        markers = self._trigger_markers(table[self._triggers]) if self._triggers.size else []
         self._stamps.append(stamps[np.newaxis])
         if self._markers is not None and self._stamps.stop:
             latest = self._stamps.read(self._stamps.stop - 1, self._stamps.stop).item()
@@ -106,21 +106,24 @@ class LSLStream(Device):
         if unit is not None and not volts_per(unit):
             raise ValueError(f"unit must be a voltage, such as 'uV' or 'V'; got {unit!r}.")
         labels, kinds, units = (_channel_facts(info, key) for key in ("label", "type", "unit"))
-        kinds = [(kind or info.type() or "eeg").casefold() for kind in kinds]
-        self._triggers = [index for index, kind in enumerate(kinds) if kind in _TRIGGER_TYPES]
-        self._rows = [index for index, kind in enumerate(kinds) if kind not in _TRIGGER_TYPES]
-        if not self._rows:
+        labels = unique_names(labels)
+        is_trigger = ["trigger" in map(role_of, facts) for facts in zip(labels, kinds, strict=True)]
+        self._triggers, self._rows = np.flatnonzero(is_trigger), np.flatnonzero(np.logical_not(is_trigger))
+        if not self._rows.size:
             raise ValueError(f"{self._name} has only marker channels. Open the amplifier's stream.")
-        counts = Counter(labels)
-        names = [
-            labels[row] if labels[row] and counts[labels[row]] == 1 else f"ch{row + 1}" for row in self._rows
-        ]
+        names = [labels[row] for row in self._rows]
+        types = [_channel_type(labels[row], kinds[row], info.type()) for row in self._rows]
         units = [unit or units[row] for row in self._rows]
         self._scales = np.array([[volts_per(unit) or 1.0] for unit in units])
         self._table = np.empty((_MAX_CHUNK_SAMPLES, info.channel_count()), np.dtype(self.handle.value_type))
-        types = [kinds[row] if kinds[row] in _SIGNAL_TYPES else "misc" for row in self._rows]
         units = ["V" if volts_per(unit) else unit for unit in units]
         self.header = Header(self._name, float(info.nominal_srate()), names, types, units)
+
+
+def _channel_type(label: str, kind: str, stream_kind: str) -> str:
+    """Go by the channel's label, then by its stated type, then by the stream's."""
+    stated = (kind or stream_kind).casefold()
+    return channel_types([label], stated if stated in _SIGNAL_TYPES else "misc" if kind else "eeg")[0]
 
 
 def _channel_facts(info: Any, key: str) -> list[str]:

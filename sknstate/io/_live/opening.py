@@ -8,15 +8,11 @@ from typing import Any
 
 from ..._core.parameters import check_positive
 from .._sources import as_source
-from .acquisition import Acquisition
 from .board import Board
 from .device import Device
 from .lsl import LSLStream
 from .replay import Replay
 from .stream import Stream
-
-# Held beyond the buffer, so that a row handed out at its very edge is still there when the reader comes.
-_BUFFER_MARGIN = 1.25
 
 
 def open_stream(
@@ -88,7 +84,7 @@ def open_stream(
     except BaseException:
         device.close()
         raise
-    return Stream(Acquisition(device, _BUFFER_MARGIN * buffer, timeout, duration, path), buffer)
+    return Stream(device, buffer=buffer, timeout=timeout, duration=duration, record=path)
 
 
 def _open_device(spec: Any, timeout: float, realtime: bool, options: dict[str, Any]) -> Device:

@@ -5,6 +5,7 @@ import uuid
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -18,11 +19,13 @@ from .._recording import event_name, event_table
 from .._sources import Source
 from .._trials import event_names, is_event, trial_table
 from .acquisition import Acquisition
-from .device import Marker
+from .device import Device, Marker
 from .taps import Taps
 
 # A consumer that is this many seconds behind gets a warning.
 _LAG_WARNING_SECONDS = 1.0
+# Held beyond the buffer, so that a row handed out at its very edge is still there when the reader comes.
+_BUFFER_MARGIN = 1.25
 
 
 class Stream(Source):
@@ -45,12 +48,15 @@ class Stream(Source):
         BrainFlow's ``BoardShim`` or pylsl's ``StreamInlet``, for settings of the device. Do not read from it.
     """
 
-    def __init__(self, acquisition: Acquisition, buffer: float) -> None:
-        header = acquisition.header
+    def __init__(
+        self, device: Device, *, buffer: float, timeout: float, duration: float | None, record: Path | None
+    ) -> None:
+        acquisition = Acquisition(device, _BUFFER_MARGIN * buffer, timeout, duration, record)
+        header = device.header
         super().__init__(header.name, f"{header.name} {uuid.uuid4().hex}")
         self.sfreq = header.sfreq
         self.ch_names = list(header.ch_names)
-        self.handle = acquisition.device.handle
+        self.handle = device.handle
         self.lag = 0.0
         self.n_skipped = 0
         self._acquisition = acquisition

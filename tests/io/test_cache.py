@@ -1,0 +1,93 @@
+import os
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.dummy import DummyClassifier
+from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
+from sklearn.pipeline import make_pipeline
+
+from sknstate import HardwareReader, find_trials
+from sknstate.io import _sources
+from sknstate.io._cache import cache
+from tests.io.signals import make_recording, write_fif
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Counts the times that a file is decoded, and that a recording is filtered."""
+    counts = Counter()
+
+    def count(name, label):
+        original = getattr(_sources, name)
+
+        def counted(*args, **options):
+            counts[label] += 1
+            return original(*args, **options)
+
+        monkeypatch.setattr(_sources, name, counted)
+
+    count("read_recording", "decoded")
+    count("ConditionedRecording", "filtered")
+    return counts
+
+
+def test_a_search_decodes_once_and_filters_once_per_setting(calls, tmp_path):
+    trials, y = find_trials([write_fif(tmp_path / f"run{seed}_raw.fif", seed=seed) for seed in range(3)])
+    grid = {"hardwarereader__band": [(8, 30), [5, 40]], "hardwarereader__tmax": [1, 1.5]}
+    search = GridSearchCV(make_pipeline(HardwareReader(), DummyClassifier()), grid, cv=LeaveOneGroupOut())
+    search.fit(trials, y, groups=trials["source"])
+    assert calls == {"decoded": 3, "filtered": 6}
+
+
+def test_threads_share_the_work(calls, tmp_path):
+    rows = pd.DataFrame({"source": [write_fif(tmp_path / "run_raw.fif")], "onset": [1.0]})
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: HardwareReader(band=(8, 30)).fit_transform(rows), range(8)))
+    assert calls == {"decoded": 1, "filtered": 1}
+
+
+def test_a_changed_file_is_noticed_even_with_its_old_size_and_date(tmp_path):
+    path = write_fif(tmp_path / "run_raw.fif", seed=0)
+    trials, _ = find_trials(path)
+    reader = HardwareReader().fit(trials)
+    reader.transform(trials)
+    status = path.stat()
+    os.utime(write_fif(path, seed=1), ns=(status.st_atime_ns, status.st_mtime_ns))
+    np.testing.assert_array_equal(reader.transform(trials)[0], make_recording(1).data[:, 200:400])
+    path.unlink()
+    with pytest.raises(FileNotFoundError, match=r"run_raw.fif"):
+        reader.transform(trials)
+
+
+@pytest.mark.filterwarnings("ignore:Encountered data in")
+def test_a_changed_companion_file_is_noticed(tmp_path):
+    mne.export.export_raw(tmp_path / "run.vhdr", make_recording().to_mne(), verbose="error")
+    trials, _ = find_trials(tmp_path / "run.vhdr")
+    before = HardwareReader().fit_transform(trials)
+    (-np.fromfile(tmp_path / "run.eeg", np.float32)).tofile(tmp_path / "run.eeg")
+    np.testing.assert_array_equal(HardwareReader().fit_transform(trials), -before)
+
+
+def test_the_cache_is_bounded_and_drops_the_least_recently_used(calls, monkeypatch):
+    monkeypatch.setenv("SKNSTATE_CACHE_MB", "0.25")  # three filtered recordings
+    trials, _ = find_trials(make_recording(seed=99))
+    for low in [1, 2, 1, 3, 1, 4, 1, 5, 1, 2]:
+        HardwareReader(band=(low, 30)).fit_transform(trials)
+        assert cache.n_bytes <= 0.25 * 2**20
+    assert calls["filtered"] == 6
+
+
+def test_a_recording_too_large_to_keep_still_reads(monkeypatch):
+    trials, _ = find_trials(make_recording(seed=98))
+    monkeypatch.setenv("SKNSTATE_CACHE_MB", "0.05")
+    with pytest.warns(UserWarning, match="does not fit the cache.*SKNSTATE_CACHE_MB"):
+        epochs = HardwareReader().fit_transform(trials)
+    monkeypatch.setenv("SKNSTATE_CACHE_MB", "0")
+    np.testing.assert_array_equal(HardwareReader().fit_transform(trials), epochs)
+    monkeypatch.setenv("SKNSTATE_CACHE_MB", "2GB")
+    with pytest.raises(ValueError, match="SKNSTATE_CACHE_MB must be"):
+        HardwareReader().fit_transform(trials)
