@@ -1,0 +1,138 @@
+"""One muscle's trials, in time from the stimulus."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.parameters import check_number, resolve_sfreq
+from .._core.signals import Signals
+from .._core.typing import Array, SignalsLike
+from .._core.validation import check_signals
+
+# All in seconds. The baseline stops short of the stimulus, whose artefact a recorder's filter may spread.
+BASELINE = (-0.2, -0.003)
+_LEAST_BASELINE = 0.02
+_LEAST_RESPONSE = 0.05
+_LONGEST_GAP = 0.005
+_MOST_MISSING_SHARE = 0.05
+_LOWEST_RATE = 500.0
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """Trials, (n_trials, n_times), whose first sample lies `tmin` seconds from the stimulus."""
+
+    data: Array
+    sfreq: float
+    tmin: float
+
+    @cached_property
+    def times(self) -> Array:
+        return np.round(self.tmin + np.arange(self.data.shape[1]) / self.sfreq, 9)
+
+    @property
+    def baseline(self) -> Array:
+        """The trials' samples in the baseline."""
+        return self.data[:, self.between(*BASELINE)]
+
+    def index(self, time: float) -> int:
+        """Return the first sample at or after `time`, or the number of samples if there is none."""
+        return int(self.times.searchsorted(time - 1e-9))
+
+    def between(self, start: float, stop: float) -> slice:
+        return slice(self.index(start), self.index(stop))
+
+    def n_samples(self, duration: float) -> int:
+        return max(1, round(duration * self.sfreq))
+
+
+def read_sweeps(X: SignalsLike, sfreq: float | None, tmin: float | None) -> Sweeps:
+    """Check `X`, bridge short gaps in it, and measure each trial from its baseline's mean."""
+    signals = _single_channel(X)
+    sweeps = Sweeps(
+        _common_length(signals), resolve_sfreq(sfreq, signals.sfreq), _resolve_tmin(tmin, signals)
+    )
+    _check_extent(sweeps)
+    _bridge_gaps(sweeps)
+    sweeps.data[:] -= sweeps.data[:, :1].copy()  # so that a constant trial becomes exactly zero
+    sweeps.data[:] -= sweeps.baseline.mean(axis=1, keepdims=True)
+    return sweeps
+
+
+def _single_channel(X: Any) -> Signals:
+    if isinstance(X, list | tuple):
+        X = [np.atleast_2d(trial) if _is_vector(trial) else trial for trial in X]
+    signals = check_signals(X, finite=False)
+    if signals.form == "continuous" and signals.sfreq is None:
+        return Signals(signals.trials[0].T[:, np.newaxis], "epochs")
+    if signals.form == "continuous":
+        raise ValueError("X is a continuous recording. Cut it into epochs around the stimuli first.")
+    if signals.n_channels != 1:
+        raise ValueError(
+            f"X has {signals.n_channels} channels, but a silent period belongs to one muscle. Pick its "
+            "channel, as with HardwareReader(channels=[...]) or Epochs.pick."
+        )
+    return signals
+
+
+def _is_vector(trial: Any) -> bool:
+    return not hasattr(trial, "get_data") and np.ndim(trial) == 1
+
+
+def _common_length(signals: Signals) -> Array:
+    n_times = signals.lengths.min()
+    if n_times < signals.lengths.max():
+        warnings.warn(f"The trials differ in length; all are cut to {n_times} samples.", stacklevel=4)
+    return np.array([trial[0, :n_times] for trial in signals.trials], dtype=np.float64)
+
+
+def _resolve_tmin(tmin: float | None, signals: Signals) -> float:
+    if tmin is None:
+        if signals.tmin is None:
+            raise ValueError(
+                "The stimulus's place is unknown: set tmin, the time of the first sample from the stimulus "
+                "in seconds (such as -0.1), or pass MNE Epochs."
+            )
+        return signals.tmin
+    tmin = check_number("tmin", tmin)
+    if signals.tmin is not None and not math.isclose(tmin, signals.tmin, abs_tol=1 / (signals.sfreq or 1)):
+        raise ValueError(f"tmin is {tmin:g} s, but the epochs start at {signals.tmin:g} s. Leave tmin unset.")
+    return tmin
+
+
+def _check_extent(sweeps: Sweeps) -> None:
+    if sweeps.sfreq < _LOWEST_RATE:
+        raise ValueError(
+            f"sfreq is {sweeps.sfreq:g} Hz, which is too low for EMG. Give the rate in hertz, and record at "
+            "1000 Hz or more."
+        )
+    first, last = sweeps.times[[0, -1]]
+    if first > -_LEAST_BASELINE or last < _LEAST_RESPONSE:
+        raise ValueError(
+            f"The trials run from {first:g} to {last:g} s, but must cover at least {-_LEAST_BASELINE:g} to "
+            f"{_LEAST_RESPONSE:g} s around the stimulus. X has shape {sweeps.data.shape}, read as "
+            "(n_trials, n_times): transpose it if need be, and check that tmin is negative and in seconds."
+        )
+
+
+def _bridge_gaps(sweeps: Sweeps) -> None:
+    missing = ~np.isfinite(sweeps.data)
+    damaged = np.flatnonzero(missing.any(axis=1))
+    for trial in damaged:
+        gaps, known = np.flatnonzero(missing[trial]), np.flatnonzero(~missing[trial])
+        longest = np.diff(known, prepend=-1, append=missing.shape[1]).max() - 1
+        if longest > sweeps.n_samples(_LONGEST_GAP) or missing[trial].mean() > _MOST_MISSING_SHARE:
+            raise ValueError(
+                f"X contains NaN or infinity in trial {trial}: {len(gaps)} samples from sample {gaps[0]} on, "
+                f"which is too many to bridge (gaps up to {1000 * _LONGEST_GAP:g} ms are). Drop that trial."
+            )
+        sweeps.data[trial, gaps] = np.interp(gaps, known, sweeps.data[trial, known])
+    if len(damaged):
+        warnings.warn(
+            f"Bridged {missing.sum()} missing samples with straight lines, in trials {damaged.tolist()}.",
+            stacklevel=4,
+        )
