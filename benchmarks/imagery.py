@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
-from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
@@ -74,39 +74,43 @@ def healthy_subjects():
         )
         per_trial[subject] = dict(paper)
         for name, decoder in decoders().items():
-            predicted = cross_val_predict(
-                clone(decoder), trials, y, groups=trials["source"], cv=LeaveOneGroupOut()
-            )
+            predicted = cross_val_predict(decoder, trials, y, groups=trials["source"], cv=LeaveOneGroupOut())
             per_trial[subject][name] = np.mean(predicted == y)
     for title, rows in [("window", per_window), ("trial", per_trial)]:
         table = pd.DataFrame(rows).T
         table.loc["Mean"] = table.mean()
         print(f"\nAccuracy per {title}, %\n\n{markdown(100 * table.rename_axis('Subject'), 1)}")
-    lead = table["Decoder"][:-1] - table[table.iloc[-1, :-2].idxmax()][:-1]
-    print(
-        f"\nThe decoder leads the best of the others by {100 * lead.mean():.1f} +- {100 * lead.sem():.1f} (s.e.)"
-    )
+    best_other = table.iloc[-1, :-2].idxmax()
+    lead = 100 * (table["Decoder"] - table[best_other])[:-1]
+    print(f"\nThe decoder leads {best_other} by {lead.mean():.1f} points, standard error {lead.sem():.1f}")
 
 
 def simulated_patients(n_sessions=8):
+    extremes = ColumnTransformer([("extremes", "passthrough", [0, -1])])
     classifiers = {
-        "CSP-LDA": LinearDiscriminantAnalysis(),
-        "CSP-SVM": SVC(),
-        "One Gaussian": GMMDimClassifier(1),
         **PAPER,
+        "One Gaussian": GMMDimClassifier(1),
+        "SVM, two features": make_pipeline(extremes, SVC()),
     }
+    patients = [
+        ("both", 0, 0),
+        ("both", 0, 0.5),
+        ("both", 0.15, 0.25),
+        ("both", 0.3, 0),
+        ("left", 0.3, 0),
+        ("left", 0.5, 0),
+    ]
     rows = {}
-    for wrong, weak in [(0, 0), (0, 0.5), (0.15, 0.25), (0.3, 0), (0.3, 0.3)]:
+    for affected, wrong, weak in patients:
+        patient = {"desynchronisation": 0.6, "affected": affected, "wrong_share": wrong, "weak_share": weak}
         scores = []
         for seed in range(n_sessions):
-            session = make_motor_imagery(
-                desynchronisation=0.6, wrong_share=wrong, weak_share=weak, random_state=seed
-            )
+            session = make_motor_imagery(**patient, random_state=seed)
             X = BandPass(band=(5, 40), sfreq=session.sfreq).fit_transform(session.X)
             X = X[:, :, round(TMIN * session.sfreq) : round(TMAX * session.sfreq)]
             scores.append(table_two(X, session.y, session.groups, session.sfreq, classifiers)[0])
-        rows[f"{wrong:.0%}", f"{weak:.0%}"] = pd.DataFrame(scores).mean()[:-1]
-    table = 100 * pd.DataFrame(rows).T.rename_axis(["Wrong", "Weak"])
+        rows[affected, f"{wrong:.0%}", f"{weak:.0%}"] = pd.DataFrame(scores).mean()[:-1]
+    table = 100 * pd.DataFrame(rows).T.rename_axis(["Hand", "Wrong", "Weak"])
     print(f"\nSimulated patients, accuracy per window, %\n\n{markdown(table, 1)}")
 
 

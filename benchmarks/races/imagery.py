@@ -1,5 +1,9 @@
 """Common spatial patterns, the mixtures, and the main job from EDF files through a grid search."""
 
+import shutil
+import tempfile
+from pathlib import Path
+
 import mne
 import numpy as np
 from pyriemann.estimation import Covariances
@@ -13,7 +17,6 @@ from sklearn.pipeline import make_pipeline
 from benchmarks.races import Race
 from benchmarks.report import data_dir
 from sknstate import CSPTransformer, GMMDimClassifier, HardwareReader, find_trials
-from sknstate.io._cache import cache
 
 BANDS = [(8, 30), (5, 40)]
 
@@ -106,11 +109,15 @@ def mixtures():
         )
 
 
-def main_job():
-    files = [data_dir() / f"eegmmidb/S007R{run:02}.edf" for run in (4, 8, 12)]
+def main_job(folder):
+    files = [
+        Path(shutil.copyfile(data_dir() / f"eegmmidb/S007R{run:02}.edf", f"{folder}/{run}.edf"))
+        for run in (4, 8, 12)
+    ]
 
     def ours():
-        cache.clear()
+        for file in files:
+            file.touch()  # so that every repeat decodes and filters anew
         trials, y = find_trials(files, events={"T1": "left", "T2": "right"})
         pipe = make_pipeline(HardwareReader(tmin=0.5, tmax=3.5), CSPTransformer(), GMMDimClassifier())
         grid = {"hardwarereader__band": BANDS, "gmmdimclassifier__n_components": [1, 2, 3]}
@@ -148,7 +155,7 @@ def main_job():
 
 
 def races():
-    with mne.use_log_level("error"):
+    with mne.use_log_level("error"), tempfile.TemporaryDirectory() as folder:
         yield from spatial_patterns()
         yield from mixtures()
-        yield from main_job()
+        yield from main_job(folder)

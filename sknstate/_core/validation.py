@@ -71,7 +71,9 @@ def validate_features(estimator: Any, X: Any, *, reset: bool) -> Array:
     """Return `X` as finite float64 of shape (n_rows, n_features), checked against the fitted width."""
     if not reset:
         check_is_fitted(estimator)
-    X = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False, allow_nd=True)
+    is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
+    conversion = {"dtype": np.float64, "ensure_all_finite": False, "allow_nd": True}
+    X = validate_data(estimator, X, reset=reset, skip_check_array=is_plain, **conversion)
     if X.ndim != 2:
         raise ValueError(
             f"{type(estimator).__name__} takes features of shape (n_rows, n_features), got {X.shape}. "
@@ -88,12 +90,15 @@ def check_labels(y: Any, n_rows: int, what: str = "trials") -> tuple[Array, Arra
     """Return the sorted classes, at least two, and each row's index into them."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    y = column_or_1d(y, warn=True)
+    # scikit-learn's checks take a millisecond, which is a good part of a small fit.
+    is_plain = isinstance(y, np.ndarray) and y.ndim == 1 and y.dtype.kind in "biuU"
+    y = y if is_plain else column_or_1d(y, warn=True)
     if len(y) != n_rows:
         raise ValueError(f"X has {n_rows} {what}, but y has {len(y)} labels. Give one label for each.")
     if y.dtype.kind == "f" and not np.isfinite(y).all():
         raise ValueError("y contains NaN or infinity. Drop the rows that have no label.")
-    check_classification_targets(y)
+    if not is_plain:
+        check_classification_targets(y)
     classes, codes = np.unique(y, return_inverse=True)
     if len(classes) < 2:
         raise ValueError(f"y has only one class, {classes.tolist()[0]!r}; at least two are needed.")

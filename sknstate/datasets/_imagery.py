@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 from sklearn.utils import Bunch, check_random_state
 
-from .._core.parameters import check_integer, check_number
+from .._core.parameters import check_integer, check_number, check_option
 from .._core.typing import Array, Seed
 
 # The 10-20 system seen from above, the nose towards +y and the ears at x = -1 and 1.
@@ -35,6 +35,7 @@ def make_motor_imagery(
     desynchronisation: float = 0.4,
     wrong_share: float = 0.0,
     weak_share: float = 0.0,
+    affected: str = "both",
     random_state: Seed = None,
 ) -> Bunch:
     """Simulate a session of imagined left- and right-hand movements, on 19 channels.
@@ -55,6 +56,8 @@ def make_motor_imagery(
     wrong_share, weak_share : float
         Expected shares of trials in which the other hand is imagined, and in which the effect has a quarter
         of its strength.
+    affected : {"both", "left", "right"}
+        The cued hand whose trials can be wrong or weak.
     random_state : int, RandomState or None
         Seed.
 
@@ -71,11 +74,14 @@ def make_motor_imagery(
     check_number("desynchronisation", desynchronisation, 0, 1)
     check_number("wrong_share", wrong_share, 0, 1)
     check_number("weak_share", weak_share, 0, 1 - wrong_share)
+    check_option("affected", affected, ["both", *_EVENT_NAMES])
     rng = check_random_state(random_state)
 
     cued = np.array([rng.permutation(np.arange(n_trials_per_run) % 2) for _ in range(n_runs)])
     shares = [max(0.0, 1 - weak_share - wrong_share), weak_share, wrong_share]
     quality = rng.choice(["good", "weak", "wrong"], size=shape, p=shares)
+    if affected != "both":
+        quality[_HANDS[cued] != affected] = "good"
     imagined = np.where(quality == "wrong", 1 - cued, cued)
     fading = desynchronisation * np.where(quality == "weak", _WEAK_STRENGTH, 1.0)
 

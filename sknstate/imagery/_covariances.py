@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.signals import Signals
+from .._core.signals import Signals, kernel_array
 from .._core.threads import map_threads
 from .._core.typing import Array
+from .._kernels.covariances import centre_rows, trial_covariances
 
 # pyRiemann's names, less "corr", whose matrices no spatial filter can be applied to.
 COV_ESTIMATORS = ("scm", "cov", "lwf", "oas", "sch", "mcd", "hub", "stu", "tyl")
@@ -21,8 +22,8 @@ METRICS = (
 _RANK_TOLERANCE = 1e-10
 # Relative to the mean variance: keeps every matrix positive definite where a logarithm is taken.
 RIDGE = 1e-9
-# Beyond this ratio of squared mean to variance, subtracting after the product would lose over 4 digits.
-_LARGE_OFFSET = 1e4
+# Up to here, and while a trial stays in cache, our kernel is faster than BLAS.
+_FEW_CHANNELS = 64
 _SINGULAR_SHRINKAGE = 1e-3
 _BATCH_VALUES = 2**17
 
@@ -42,7 +43,7 @@ def map_batches(function: Callable[[Array], Array], signals: Signals, n_jobs: in
 
     def apply(first: int) -> Array:
         with np.errstate(invalid="ignore"):
-            return function(np.ascontiguousarray(signals.trials[first : first + size], dtype=np.float64))
+            return function(kernel_array(signals.trials[first : first + size]))
 
     result = np.concatenate(map_threads(apply, range(0, signals.n_trials, size), n_jobs))
     if not np.isfinite(result).all():  # checking the result saves a pass over the data
@@ -52,14 +53,12 @@ def map_batches(function: Callable[[Array], Array], signals: Signals, n_jobs: in
 
 def sample_covariances(batch: Array) -> Array:
     """Return each trial's covariance about its own mean, (n, n_channels, n_channels)."""
-    n_times = batch.shape[2]
-    means = batch @ np.full(n_times, 1 / n_times)
-    covariances = batch @ batch.mT / n_times - means[:, :, None] * means[:, None, :]
-    if (means**2 > _LARGE_OFFSET * np.diagonal(covariances, axis1=1, axis2=2)).any():
-        centred = batch - batch[:, :, :1]  # first, so that a constant channel becomes exactly zero
-        centred -= centred.mean(axis=2, keepdims=True)
-        covariances = centred @ centred.mT / n_times
-    return covariances
+    if batch.shape[1] <= _FEW_CHANNELS and batch.shape[1] * batch.shape[2] <= _BATCH_VALUES:
+        return trial_covariances(batch)
+    centred = np.empty(batch.shape)
+    for trial, out in zip(batch, centred, strict=True):
+        centre_rows(trial, out)
+    return centred @ centred.mT / batch.shape[2]
 
 
 def estimate_covariances(signals: Signals, estimator: Any, basis: Array) -> Array:

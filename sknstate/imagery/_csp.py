@@ -29,6 +29,8 @@ from ._covariances import (
 
 # Filters give the training data a variance near 1, so this is relative. It keeps a flat trial finite.
 _SMALLEST_VARIANCE = 1e-8
+# Relative to the mean variance: keeps rounding from making a sum of class means indefinite.
+_ROUNDING = 1e-13
 
 
 class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator):
@@ -104,7 +106,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         signals, covariances = self._fit(X, y)
         if signals.form == "continuous":
             return self._features(self._variances(signals))
-        return self._features(self._filtered(covariances))
+        return self._features(_filtered(self.filters_, covariances))
 
     def transform(self, X: SignalsLike) -> Array:
         """Return log-variance features of shape (n_trials, n_components)."""
@@ -121,7 +123,8 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         with serial_blas():
             precomputed = are_covariances(trials)
             covariances = map_batches(np.asarray if precomputed else sample_covariances, trials, self.n_jobs)
-            basis = principal_subspace(covariances.mean(axis=0))
+            pooled = covariances.mean(axis=0)
+            basis = principal_subspace(pooled)
             members = [codes == code for code in range(len(self.classes_))]
             if self.metric == "euclid" and (precomputed or self.cov_estimator == "scm"):
                 means = basis @ np.array([covariances[rows].mean(axis=0) for rows in members]) @ basis.T
@@ -134,7 +137,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
                 means = np.array(
                     [mean_covariance(shrink(estimates[rows], reg), self.metric) for rows in members]
                 )
-            self._set_filters(means, np.bincount(codes) / len(codes), basis, covariances.mean(axis=0))
+            self._set_filters(means, np.bincount(codes) / len(codes), basis, pooled)
         return signals, covariances
 
     def _labelled_trials(self, signals: Signals, y: Any) -> tuple[Signals, Array]:
@@ -162,7 +165,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         filters = (
             _two_class_filters(means, count) if len(means) == 2 else _many_class_filters(means, priors, count)
         )
-        variances = np.einsum("ki,cij,kj->kc", filters, means, filters, optimize=True)
+        variances = _filtered(filters, means).T
         filters = (filters / np.sqrt(variances.mean(axis=1, keepdims=True))) @ basis
         # A pattern is the regression of the channels on its source (Haufe et al. 2014).
         patterns = filters @ data_covariance
@@ -182,11 +185,8 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
             signals.require_finite()
             return ((signals.rows() - self.mean_) @ self.filters_.T) ** 2
         if are_covariances(signals):
-            return map_batches(self._filtered, signals, self.n_jobs)
+            return map_batches(lambda batch: _filtered(self.filters_, batch), signals, self.n_jobs)
         return map_batches(lambda batch: (self.filters_ @ batch).var(axis=2), signals, self.n_jobs)
-
-    def _filtered(self, covariances: Array) -> Array:
-        return ((self.filters_ @ covariances) * self.filters_).sum(axis=2)
 
     def _features(self, variances: Array) -> Array:
         variances = np.maximum(variances, _SMALLEST_VARIANCE)
@@ -204,10 +204,15 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         return tags
 
 
+def _filtered(filters: Array, covariances: Array) -> Array:
+    """Return the variance of each filter's output, (n_matrices, n_filters)."""
+    return ((filters @ covariances) * filters).sum(axis=2)
+
+
 def _two_class_filters(means: Array, count: int) -> Array:
     """Take `count` eigenvectors from the two ends; an odd one from the end where it discriminates more."""
     total = means.sum(axis=0)
-    shares, vectors = eigh(means[0], total + RIDGE * 1e-4 * np.trace(total) * np.eye(len(total)) / len(total))
+    shares, vectors = eigh(means[0], shrink(total, _ROUNDING))
     shares, filters = shares[::-1], vectors.T[::-1]
     n_first = count // 2
     if count % 2 and shares[n_first] - 0.5 >= 0.5 - shares[-1 - n_first]:
@@ -220,13 +225,13 @@ def _many_class_filters(means: Array, priors: Array, count: int) -> Array:
     from pyriemann.geometry.ajd import ajd_pham
 
     variances, directions = eigh(means.mean(axis=0))
-    whitener = (directions / np.sqrt(np.maximum(variances, RIDGE * 1e-4))).T
+    whitener = (directions / np.sqrt(np.maximum(variances, _ROUNDING))).T
     white = whitener @ means @ whitener.T + RIDGE * np.eye(len(whitener))
     with warnings.catch_warnings():
         # Directions in which the classes do not differ keep turning; they are not among those chosen.
         warnings.filterwarnings("ignore", "Convergence not reached")
         rotation = ajd_pham(white)[0] if len(whitener) > 1 else np.ones((1, 1))
-    by_class = np.einsum("ki,cij,kj->kc", rotation, white, rotation, optimize=True)
+    by_class = _filtered(rotation, white).T
     by_class /= by_class @ priors[:, None]
     information = -0.5 * np.log(by_class) @ priors - 3 / 16 * ((by_class**2 - 1) @ priors) ** 2
     return rotation[np.argsort(-information)[:count]] @ whitener

@@ -5,15 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ._reader import _rows_by_source
-from ._sources import TrialSource
+from ._sources import TrialSource, rows_by_source
 
 
 def tile_recordings(
     trials: pd.DataFrame, tmin: float, tmax: float, most: int
 ) -> Iterator[tuple[list[int], pd.DataFrame]]:
     """For each source, yield its positions in `trials` and up to `most` rows whose epochs spread over it."""
-    for source, rows in _rows_by_source(trials).items():
+    for source, rows in rows_by_source(trials).items():
         if not isinstance(source, TrialSource):
             raise ValueError(
                 f"{source.name} is a live stream, so its whole signal is not known. Fit with adapt=False."

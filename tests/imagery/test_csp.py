@@ -8,7 +8,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from sknstate import CSPTransformer
-from sknstate.imagery._covariances import COV_ESTIMATORS, METRICS
+from sknstate.imagery._covariances import COV_ESTIMATORS, METRICS, sample_covariances
 
 
 def mixed_sources(n_classes=2, n_channels=6, n_trials=48, seed=0):
@@ -151,3 +151,11 @@ def test_too_low_a_rank_warns_and_no_variance_is_an_error():
         assert CSPTransformer().fit_transform(X[:, [0, 1, 1]], y).shape == (48, 2)
     with pytest.raises(ValueError, match="constant"):
         CSPTransformer().fit(np.full_like(X, 0.1), y)
+
+
+@pytest.mark.parametrize("n_channels", [*range(1, 14), 64, 65])
+def test_sample_covariances_equal_numpys_also_far_from_zero(n_channels):
+    X = np.random.default_rng(n_channels).standard_normal((3, n_channels, 37))
+    expected = np.reshape([np.cov(trial, bias=True) for trial in X], (3, n_channels, n_channels))
+    np.testing.assert_allclose(sample_covariances(X), expected, atol=1e-14)
+    np.testing.assert_allclose(sample_covariances(X + 1e7), expected, atol=1e-8)
