@@ -87,7 +87,6 @@ def receive(seconds):
                 last_samples.append(round((row["onset"].item() + WINDOW) * SFREQ) - 1)
         pushed = np.array(json.loads(sender.stdout.read()))
         is_exact = np.array_equal(read_recording(path).data, samples(0, len(pushed)))
-    # The first decision also filters all that came before it.
     latencies = 1e3 * (decided - pushed[last_samples])
     figures = {
         "decisions": len(latencies),

@@ -6,6 +6,7 @@ With no files, a session is simulated: two runs calibrate, and the third is repl
 import argparse
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ WINDOW, STEP = 1.0, 0.125
 # Seconds after a cue in which the patient imagines the movement.
 IMAGERY = (0.5, 3.5)
 REJECTED = "rejected"
+SIMULATED_SECONDS = 30
 
 
 def calibrate(files, events, reject_threshold):
@@ -68,9 +70,10 @@ def main(args, files):
         """Put your own feedback here: move a cursor, or drive an orthosis. Return well within a step."""
         decisions.append((time, label))
 
-    settings = {"record": args.record, "duration": args.duration, "realtime": args.realtime}
+    duration = args.duration if args.files or args.stream else args.duration or SIMULATED_SECONDS
+    settings = {"record": args.record, "duration": duration, "realtime": args.realtime}
     settings |= {"serial_port": args.serial_port} if args.serial_port else {}
-    with open_stream(args.stream or files[-1], **settings) as stream:
+    with open_stream(args.stream or files[-1], **settings) as stream, suppress(KeyboardInterrupt):
         feedback_loop(decoder, stream, on_decision)
     print(f"{len(decisions)} decisions accepted, {stream.n_skipped} skipped, {stream.n_lost} samples lost")
 
@@ -87,7 +90,9 @@ if __name__ == "__main__":
     parser.add_argument("--serial-port", help="of a BrainFlow board")
     parser.add_argument("--events", nargs="+", default=["T1=left", "T2=right"], metavar="EVENT=LABEL")
     parser.add_argument("--reject", type=float, default=0.15, help="least density of an accepted decision")
-    parser.add_argument("--duration", type=float, default=30, help="seconds to run for")
+    parser.add_argument(
+        "--duration", type=float, help="seconds to run for; by default until Ctrl-C or the end"
+    )
     parser.add_argument("--realtime", action="store_true", help="replay by the clock")
     parser.add_argument("--record", type=Path, help="a new file to record the stream to")
     parser.add_argument("--out", type=Path, help="folder for the figure")

@@ -17,7 +17,7 @@ from .._core.typing import Array
 from ..preprocessing._filtering import Band, check_band
 from ._conditioning import Conditioner, Settings
 from ._header import Header
-from ._sources import Source, as_source
+from ._sources import rows_by_source
 
 
 class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -95,7 +95,7 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  
             With columns ``source`` and ``onset`` (seconds).
         y : ignored
         """
-        headers = [source._header() for source in _rows_by_source(X)]
+        headers = [source._header() for source in rows_by_source(X)]
         first = headers[0]
         wanted = first.signal_channels() if self.channels is None else _names("channels", self.channels)
         self.channels_ = [
@@ -126,9 +126,9 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  
         """
         check_is_fitted(self, "times_")
         settings, n_times = self._settings(), self._count_times()
-        rows_by_source, onsets = _rows_by_source(X), _onsets(X)
+        sources, onsets = rows_by_source(X), _onsets(X)
         epochs = np.empty((len(X), len(settings.channels) * len(settings.bands), n_times))
-        for source, rows in rows_by_source.items():
+        for source, rows in sources.items():
             header = source._header()
             self._check_source(header, "what the reader was fitted on")
             cut = source._cut(settings, onsets[rows], self.tmin, self.tmax, n_times)
@@ -199,25 +199,6 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  
             f"to {onset + self.tmax:g} s, but {what} runs from {start:g} to {stop:g} s. Shorten the epoch, "
             f"or leave such rows out with find_trials(..., tmin={self.tmin:g}, tmax={self.tmax:g})."
         )
-
-
-def _rows_by_source(X: Any) -> dict[Source, list[int]]:
-    if not {"source", "onset"} <= set(getattr(X, "columns", ())):
-        got = f"columns {list(X.columns)}" if hasattr(X, "columns") else type(X).__name__
-        raise ValueError(
-            f"HardwareReader takes a DataFrame with columns 'source' and 'onset', got {got}. "
-            "Make one with find_trials; signals that are already cut need no reader."
-        )
-    if len(X) == 0:
-        raise ValueError("X has no trials. Check the selection that produced it.")
-    # Objects go by identity, since MNE's compare and hash by reading all their data.
-    groups: dict[Any, tuple[Any, list[int]]] = {}
-    for row, item in enumerate(X["source"].to_numpy()):
-        groups.setdefault(item if isinstance(item, str) else id(item), (item, []))[1].append(row)
-    rows_by_source: dict[Source, list[int]] = {}
-    for item, rows in groups.values():
-        rows_by_source.setdefault(item if isinstance(item, Source) else as_source(item), []).extend(rows)
-    return rows_by_source
 
 
 def _onsets(X: pd.DataFrame) -> Array:

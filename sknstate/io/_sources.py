@@ -133,6 +133,26 @@ def as_source(item: Any, read_options: Mapping[str, Any] | None = None) -> Trial
     return TrialSource(f"<{label} {_content_digest(recording)}>", recording=recording)
 
 
+def rows_by_source(X: Any) -> dict[Source, list[int]]:
+    """Check that `X` is a table of trials, and give the positions of each source's rows."""
+    if not {"source", "onset"} <= set(getattr(X, "columns", ())):
+        got = f"columns {list(X.columns)}" if hasattr(X, "columns") else type(X).__name__
+        raise ValueError(
+            f"HardwareReader takes a DataFrame with columns 'source' and 'onset', got {got}. "
+            "Make one with find_trials; signals that are already cut need no reader."
+        )
+    if len(X) == 0:
+        raise ValueError("X has no trials. Check the selection that produced it.")
+    # Objects go by identity, since MNE's compare and hash by reading all their data.
+    groups: dict[Any, tuple[Any, list[int]]] = {}
+    for row, item in enumerate(X["source"].to_numpy()):
+        groups.setdefault(item if isinstance(item, str) else id(item), (item, []))[1].append(row)
+    merged: dict[Source, list[int]] = {}
+    for item, rows in groups.values():
+        merged.setdefault(item if isinstance(item, Source) else as_source(item), []).extend(rows)
+    return merged
+
+
 def is_in_memory(item: Any) -> bool:
     """Tell a `Recording` or an MNE object, without importing MNE."""
     return isinstance(item, Recording) or (hasattr(item, "get_data") and hasattr(item, "info"))

@@ -13,11 +13,17 @@ import numpy as np
 from scipy import signal
 
 from .._core.parameters import check_integer, check_positive
+from .._core.signals import kernel_array
+from .._core.threads import map_threads
 from .._core.typing import Array
+from .._kernels.filters import run_sections
 
 Band = tuple[float | None, float | None]
 
 _MAX_RESAMPLING_FACTOR = 1000
+_BLOCK_ROWS = 16
+# With fewer rows the kernel has nothing to vectorise over, and SciPy is faster.
+_LEAST_KERNEL_ROWS = 4
 
 
 def check_band(band: Any) -> Band:
@@ -79,12 +85,20 @@ def apply_filter(data: Array, sections: Array, *, causal: bool = False) -> Array
     """Filter (..., n_times) into a new float64 array: forwards if `causal`, else forwards and backwards."""
     if causal or len(sections) == 0:
         return CausalFilter(sections)(data)
-    data = np.asarray(data, dtype=np.float64)
-    origin = _first_finite(data)
-    centered, missing = _hold_over_gaps(data - origin, 0.0)
-    padding = min(_settling_samples(sections), data.shape[-1] - 1)
-    filtered = signal.sosfiltfilt(sections, centered, padlen=padding) + _dc_gain(sections) ** 2 * origin
-    return _restore_gaps(filtered, missing)
+    rows = np.reshape(data, (-1, np.shape(data)[-1]))
+    filtered = np.empty(rows.shape)
+    padding = min(_settling_samples(sections), rows.shape[1] - 1)
+    gain, steady = _dc_gain(sections) ** 2, signal.sosfilt_zi(sections)[..., np.newaxis]
+
+    def filter_block(block: slice) -> None:
+        origin = _first_finite(rows[block])
+        centered = np.subtract(rows[block], origin, out=filtered[block])
+        missing = _hold_over_gaps(centered, 0.0)
+        _run_both_ways(sections, centered, steady, padding)
+        _finish(centered, gain, origin, missing)
+
+    map_threads(filter_block, [slice(row, row + _BLOCK_ROWS) for row in range(0, len(rows), _BLOCK_ROWS)])
+    return filtered.reshape(np.shape(data))
 
 
 class CausalFilter:
@@ -96,27 +110,24 @@ class CausalFilter:
     def __init__(self, sections: Array) -> None:
         self._sections = sections
         self._gain = _dc_gain(sections)
-        self._origin: Any = None
+        self._origin: Any = np.nan
         self._state: Any = None
         self._last: Any = 0.0
 
     def __call__(self, chunk: Array) -> Array:
         if len(self._sections) == 0 or np.shape(chunk)[-1] == 0:
             return np.array(chunk, dtype=np.float64)
-        chunk = np.asarray(chunk, dtype=np.float64)
+        rows = np.reshape(chunk, (-1, np.shape(chunk)[-1]))
         if self._state is None:
-            self._state = np.zeros((len(self._sections), *chunk.shape[:-1], 2))
-        if self._origin is None or np.isnan(self._origin).any():
-            first = _first_finite(chunk)
-            self._origin = (
-                first if self._origin is None else np.where(np.isnan(self._origin), first, self._origin)
-            )
-        centered, missing = _hold_over_gaps(chunk - self._origin, self._last)
-        self._last = centered[..., -1:].copy()
-        filtered, self._state = signal.sosfilt(self._sections, centered, zi=self._state)
-        if self._gain:
-            filtered += self._gain * self._origin
-        return _restore_gaps(filtered, missing)
+            self._state = np.zeros((len(self._sections), 2, len(rows)))
+        if (is_unset := np.isnan(self._origin)).any():
+            self._origin = np.where(is_unset, _first_finite(rows), self._origin)
+        centered = np.subtract(rows, self._origin, out=np.empty(rows.shape))
+        missing = _hold_over_gaps(centered, self._last)
+        self._last = centered[:, -1:].copy()
+        _run(self._sections, centered, self._state)
+        _finish(centered, self._gain, self._origin, missing)
+        return centered.reshape(np.shape(chunk))
 
 
 def resampling_factors(sfreq: float, new_sfreq: float) -> tuple[int, int]:
@@ -191,28 +202,53 @@ def _dc_gain(sections: Array) -> float:
 
 def _settling_samples(sections: Array) -> int:
     """Count the samples in which the slowest pole decays to a thousandth."""
-    radius = max(np.abs(np.roots(section[3:])).max() for section in sections)
+    half, product = sections[:, 4] / 2, sections[:, 5]
+    radius = np.abs(np.abs(half) + np.emath.sqrt(half**2 - product)).max()
     return math.ceil(math.log(1e-3) / math.log(np.clip(radius, 0.5, 1 - 1e-12)))
 
 
+def _run(sections: Array, rows: Array, state: Array, backwards: bool = False) -> None:
+    """Filter `rows` in place, going on from `state`, (n_sections, 2, n_rows), which is updated."""
+    if len(rows) >= _LEAST_KERNEL_ROWS:
+        run_sections(kernel_array(sections), rows, state, backwards)
+    elif rows.size:
+        ordered, delays = rows[:, ::-1] if backwards else rows, state.transpose(0, 2, 1)
+        ordered[:], delays[:] = signal.sosfilt(sections, ordered, zi=delays)
+
+
+def _run_both_ways(sections: Array, rows: Array, steady: Array, padding: int) -> None:
+    """Filter in place as ``scipy.signal.sosfiltfilt`` does: each end is extended by its point reflection."""
+    before = kernel_array(2 * rows[:, :1] - rows[:, padding:0:-1])
+    after = kernel_array(2 * rows[:, -1:] - rows[:, -2 : -padding - 2 : -1])
+    state = kernel_array(steady * (before if padding else rows)[:, 0])
+    for part in (before, rows, after):
+        _run(sections, part, state)
+    state = kernel_array(steady * (after if padding else rows)[:, -1])
+    for part in (after, rows):
+        _run(sections, part, state, backwards=True)
+
+
 def _first_finite(data: Array) -> Array:
-    """Return each channel's first finite value, (..., 1), or NaN if it has none."""
+    """Return each channel's first finite value as float64, (..., 1), or NaN if it has none."""
     if np.isfinite(data[..., 0]).all():
-        return data[..., :1].copy()
+        return data[..., :1].astype(np.float64)
     first = np.take_along_axis(data, np.isfinite(data).argmax(axis=-1, keepdims=True), axis=-1)
-    return np.where(np.isfinite(first), first, np.nan)
+    return np.where(np.isfinite(first), first, np.nan).astype(np.float64)
 
 
-def _hold_over_gaps(data: Array, before: Array | float) -> tuple[Array, Array | None]:
-    """Replace each missing sample by the last one present, and say where they were."""
-    present = np.isfinite(data)
+def _hold_over_gaps(rows: Array, before: Array | float) -> Array | None:
+    """Replace each missing sample, in place, by the last one present, and say where they were."""
+    present = np.isfinite(rows)
     if present.all():
-        return data, None
-    latest = np.maximum.accumulate(np.where(present, np.arange(data.shape[-1]), -1), axis=-1)
-    return np.where(latest < 0, before, np.take_along_axis(data, latest, axis=-1)), ~present
+        return None
+    latest = np.maximum.accumulate(np.where(present, np.arange(rows.shape[1]), -1), axis=1)
+    rows[:] = np.where(latest < 0, before, np.take_along_axis(rows, latest, axis=1))
+    return ~present
 
 
-def _restore_gaps(data: Array, missing: Array | None) -> Array:
+def _finish(rows: Array, gain: float, origin: Array, missing: Array | None) -> None:
+    """Put back, in place, what the filter passes of the offset, and the gaps."""
+    if gain:
+        rows += gain * origin
     if missing is not None:
-        data[missing] = np.nan
-    return data
+        rows[missing] = np.nan

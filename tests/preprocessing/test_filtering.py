@@ -28,8 +28,8 @@ OPERATIONS = {
 }
 
 
-def noise(seed=0):
-    return np.random.default_rng(seed).standard_normal((3, len(TIMES)))
+def noise(seed=0, n_channels=5):
+    return np.random.default_rng(seed).standard_normal((n_channels, len(TIMES)))
 
 
 def tone(frequency, times=TIMES):
@@ -102,7 +102,7 @@ def test_causal_resampling_delays_by_about_two_samples(new_sfreq):
 @pytest.mark.parametrize("seed", range(8))
 def test_any_chunks_equal_all_at_once(seed):
     rng = np.random.default_rng(seed)
-    data = noise(seed) + 1e4
+    data = noise(seed, n_channels=2 + 3 * seed) + 1e4
     data[0, :40] = data[1, 500:520] = np.nan
     factors = resampling_factors(SFREQ, rng.choice([64, 100, 125, 160, 333, 500]))
     sections = design_band_pass(SFREQ, [(8, 30), (None, 20)][seed % 2])
@@ -111,6 +111,16 @@ def test_any_chunks_equal_all_at_once(seed):
         step = make()
         chunked = np.concatenate([step(chunk) for chunk in np.split(data, cuts, axis=1)], axis=1)
         np.testing.assert_array_equal(chunked, make()(data))
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (30,), (5, 1), (5, 2), (2, 9, 65), (23, 2500)])
+def test_zero_phase_equals_scipy_up_to_the_edges(shape):
+    data = np.random.default_rng(0).integers(-30_000, 30_000, shape, dtype=np.int16)
+    sections = design_band_pass(SFREQ, (None, 2))
+    slowest = np.abs(signal.sos2zpk(sections)[1]).max()
+    padding = min(int(np.ceil(np.log(1e-3) / np.log(slowest))), shape[-1] - 1)
+    expected = signal.sosfiltfilt(sections, data.astype(float), padlen=padding)
+    np.testing.assert_allclose(band_pass(np.asfortranarray(data), SFREQ, (None, 2)), expected, atol=1e-6)
 
 
 def test_the_causal_filter_starts_in_its_steady_state():

@@ -9,8 +9,8 @@ class Ring:
     """Holds samples ``start:stop`` of a signal, at most `capacity` of them, numbered from `first` on."""
 
     def __init__(self, n_channels: int, capacity: int, first: int = 0) -> None:
-        # Filled at once, so that no page is first touched while a decision waits.
-        self._data = np.full((n_channels, capacity), np.nan)
+        # Sample after sample, so that its pages are touched little by little and no decision waits for all.
+        self._data = np.empty((n_channels, capacity), order="F")
         self._capacity = capacity
         self._first = first
         self.stop = first
@@ -33,7 +33,9 @@ class Ring:
         """Copy samples ``start:stop``."""
         if not self.start <= start <= stop <= self.stop:
             raise IndexError(f"Samples {start}:{stop} are not among those held, {self.start}:{self.stop}.")
-        return np.concatenate(self._places(start, stop), axis=1)
+        return np.concatenate(
+            self._places(start, stop), axis=1, out=np.empty((len(self._data), stop - start))
+        )
 
     def _places(self, start: int, stop: int) -> tuple[Array, Array]:
         offset = start % self._capacity

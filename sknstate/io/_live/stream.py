@@ -166,7 +166,13 @@ class Stream(Source):
 
     def _windows(self, first: int, n_times: int, hop: float, max_lag: float) -> Iterator[pd.DataFrame]:
         index = 0
-        while self._wait_for((sample := first + round(index * hop)) + n_times):
+        while True:
+            sample = first + round(index * hop)
+            # Made while its samples are still on their way.
+            row = trial_table(self, [sample / self.sfreq], [n_times / self.sfreq], ["window"])
+            is_unbroken = self._is_unbroken(sample, n_times)
+            if not self._wait_for(sample + n_times):
+                return
             newest = int((self.n_samples - n_times - first) / hop)
             is_stale = self.n_samples - n_times - sample > max_lag * self.sfreq
             if newest > index and (is_stale or self._has_dropped(sample)):
@@ -176,8 +182,9 @@ class Stream(Source):
                 index = newest
                 continue
             index += 1
-            if self._is_unbroken(sample, n_times):
-                yield self._row(Marker(sample / self.sfreq, n_times / self.sfreq, "window"), sample + n_times)
+            if is_unbroken:
+                self._note_row(sample + n_times)
+                yield row
 
     def _markers(self, n_times: int, is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
         markers = self._acquisition.markers
@@ -195,9 +202,11 @@ class Stream(Source):
                 self.n_skipped += 1
                 self._warn_of_skip(what)
             else:
-                yield self._row(marker, sample + n_times)
+                self._note_row(sample + n_times)
+                yield trial_table(self, [marker.onset], [marker.duration], [marker.name])
 
-    def _row(self, marker: Marker, stop: int) -> pd.DataFrame:
+    def _note_row(self, stop: int) -> None:
+        """Bring the lag up to date for a row that ends at sample `stop`, and warn of lag and loss."""
         self._end_of_last_row = stop
         self.lag = (self.n_samples - stop) / self.sfreq
         if self.lag > _LAG_WARNING_SECONDS and not self._is_behind and self._acquisition.device.is_paced:
@@ -209,7 +218,6 @@ class Stream(Source):
             )
         self._is_behind &= self.lag > _LAG_WARNING_SECONDS / 2
         self._report_gaps()
-        return trial_table(self, [marker.onset], [marker.duration], [marker.name])
 
     def _count_samples(self, length: float) -> int:
         if self._is_closed:
