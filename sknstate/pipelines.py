@@ -57,12 +57,12 @@ def make_imagery_decoder(
     sklearn.pipeline.Pipeline
         With steps "covariances", a `RecordingCovariances`, and "classifier", a `CovarianceEnsemble`.
     """
-    reader = HardwareReader(tmin, tmax, **{"band": [(8, 30), (8, 13), (13, 30)]} | reader_params)
+    reader = HardwareReader(tmin, tmax, band=[(8, 30), (8, 13), (13, 30)]).set_params(**reader_params)
     covariances = RecordingCovariances(reader, adapt=adapt, areas=("all", "sensorimotor"))
     return Pipeline([("covariances", covariances), ("classifier", CovarianceEnsemble())])
 
 
-class RecordingCovariances(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class RecordingCovariances(TransformerMixin, Estimator, auto_wrap_output_keys=None):
     """Read trials and give their covariances, whitened so that each recording's mean is the identity.
 
     Electrode contact and background activity drift from one recording to the next, and shift all features.
@@ -141,7 +141,7 @@ class RecordingCovariances(TransformerMixin, Estimator, auto_wrap_output_keys=No
         whole = whole.reshape(len(epochs), -1, n_channels, n_channels)
         covariances = np.zeros((len(epochs), len(self.areas_), *whole.shape[1:]))
         for index, area in enumerate(self.areas_):
-            block = (..., *np.ix_(area, area))
+            block: Any = (..., *np.ix_(area, area))
             covariances[:, index][block] = shrink(whole[block], self.reg)
         return covariances
 
@@ -156,7 +156,7 @@ class RecordingCovariances(TransformerMixin, Estimator, auto_wrap_output_keys=No
             raise ValueError(f"{name} is flat on the chosen channels. Check the channels and the recording.")
         whiteners = np.zeros(covariances.shape[1:])
         for index, area in enumerate(self.areas_):
-            block = (..., *np.ix_(area, area))
+            block: Any = (..., *np.ix_(area, area))
             whiteners[index][block] = expm(-0.5 * logm(covariances[usable, index][block]).mean(axis=0))
         return whiteners
 
