@@ -3,9 +3,11 @@
 Time is the innermost loop, so these vectorise for any number of channels and states.
 """
 
+import math
+
 import numpy as np
 
-from .chain import Floats
+from .chain import Floats, Integers
 from .compile import kernel
 
 
@@ -80,3 +82,45 @@ def weighted_moments(block: Floats, weights: Floats) -> tuple[Floats, Floats]:
             squares[state, channel], squares[state, next_channel] = q00, q01
             squares[next_state, channel], squares[next_state, next_channel] = q10, q11
     return sums, squares
+
+
+@kernel
+def divide_by_roots(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Return R^-1 left[k] and log det R for each k, where RR' = I + left[k] right[k]' and R is triangular."""
+    n_states, n_factors, n_channels = left.shape
+    quotients, log_determinants = left.copy(), np.zeros(n_states)
+    root = np.empty((n_factors, n_factors))
+    for state in range(n_states):
+        for row in range(n_factors):
+            for column in range(row + 1):
+                entry = 1.0 if column == row else 0.0
+                for channel in range(n_channels):
+                    entry += left[state, row, channel] * right[state, column, channel]
+                for earlier in range(column):
+                    entry -= root[row, earlier] * root[column, earlier]
+                if column < row:
+                    entry = root[row, column] = entry / root[column, column]
+                    for channel in range(n_channels):
+                        quotients[state, row, channel] -= entry * quotients[state, column, channel]
+                else:
+                    entry = root[row, row] = math.sqrt(max(entry, 1.0))  # below 1 by rounding only
+                    log_determinants[state] += math.log(entry)
+                    for channel in range(n_channels):
+                        quotients[state, row, channel] /= entry
+    return quotients, log_determinants
+
+
+@kernel
+def assign_nearest(products: Floats, offsets: Floats) -> tuple[Integers, Floats]:
+    """Return the k that maximises products[k, t] - offsets[k] for each t; mark it in a table like `products`."""
+    n_centers, n_times = products.shape
+    labels, best = np.zeros(n_times, dtype=np.int64), np.full(n_times, -math.inf)
+    for center in range(n_centers):
+        for time in range(n_times):
+            closeness = products[center, time] - offsets[center]
+            labels[time] = center if closeness > best[time] else labels[time]
+            best[time] = closeness if closeness > best[time] else best[time]
+    members = np.zeros((n_centers, n_times))
+    for time in range(n_times):
+        members[labels[time], time] = 1.0
+    return labels, members

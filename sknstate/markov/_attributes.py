@@ -70,14 +70,14 @@ def _to_emission(arrays: dict[str, Array], means: Array, structure: Structure) -
         return DenseEmission(means, spread.reshape(-1, n_channels, n_channels))
     if structure.spread == "shared":
         spread = spread.reshape(-1, n_channels).repeat(structure.n_states, axis=0)
-    noise = np.broadcast_to(spread.reshape(n_joint_states, -1), means.shape)
+    noise = spread.reshape(n_joint_states, -1) * np.ones(n_channels)
     loadings = arrays.get("components", np.empty(0)).reshape(n_joint_states, structure.n_factors, n_channels)
     return LowRankEmission(means, noise, loadings)
 
 
 def checked_array(name: str, suffix: str, value: Any, shape: Shape, structure: Structure) -> Array:
     """Return `value` as float64 if it is a valid parameter; it may have been set by hand."""
-    label, array = name + suffix, np.asarray(value, dtype=np.float64)
+    label, array = name + suffix, np.array(value, dtype=np.float64, order="C")
     if array.shape != shape:
         remedy = "Fit anew after changing the model's size or form." if suffix == "_" else "Reshape it."
         raise ValueError(f"{label} has shape {array.shape}, but this model needs {shape}. {remedy}")

@@ -21,7 +21,7 @@ from ._attributes import Shape, array_shapes, checked_array, to_arrays, to_model
 from ._chain import sample_states
 from ._inference import Inference
 from ._learning import Model, Problem
-from ._source import LocalSource, find_center
+from ._source import LocalSource, Source, find_center
 from ._structure import Spread, Structure
 
 Start = Callable[[np.random.Generator], Model]
@@ -146,6 +146,9 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
         signals = self._training_signals(X, structure)
         center = find_center(signals.trials[0], structure.zero_mean)
         return LocalSource(signals, center, structure.width, self.n_jobs)
+
+    def _problem(self, structure: Structure, source: Source) -> Problem:
+        return Problem.of(structure, source)
 
     def _learn(self, problem: Problem, start: Start, *, keep_order: bool = False) -> None:
         """Run EM from `start`, or from the last fit, and set the fitted attributes."""

@@ -35,8 +35,8 @@ class _SingleChain(MarkovEstimator):
         structure = self._structure()
         source = self._source(X, structure)
         given = self._starting_values(structure, len(source.center))
-        problem = Problem.of(structure, source)
         with serial_blas():
+            problem = self._problem(structure, source)
             self._learn(problem, partial(_start_from, given, problem), keep_order=bool(given))
         return self
 
@@ -177,7 +177,7 @@ class GaussianHMM(GaussianStates, _SingleChain):
         (n_states, n_channels, n_channels) if full, (n_states, n_channels) if diagonal, (n_channels,
         n_channels) if tied, and (n_states,) if spherical.
     history_ : ndarray of shape (n_iter_,)
-        The objective before each iteration: log-likelihood plus the log-prior of the counts, per time point.
+        The objective before each iteration: log-likelihood plus log-prior, per time point.
     n_iter_ : int
     converged_ : bool
 
@@ -241,6 +241,10 @@ class HMFA(FactorStates, _SingleChain):
         Factors in each state; at most the number of channels.
     noise : {"shared", "per_state"}, default="shared"
         Whether the channels' private noise is the same in all states (the thesis's CIPN) or not (CVPN).
+    shrinkage : float or "auto", default="auto"
+        A prior against loadings that fit noise: each state is fitted as if it held this many more time points
+        with independent channels. 0 is maximum likelihood. "auto" is 0 with one state, or with 20 time points
+        for each loading; with less data, it is chosen by holding out half of the training data.
     transitions : {"joint", "two_stage", "none"}, default="joint"
         "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
         ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the
@@ -279,8 +283,9 @@ class HMFA(FactorStates, _SingleChain):
         Loadings, in the signal's unit. Each state's strongest factor comes first.
     noise_variance_ : ndarray of shape (n_channels,) or (n_states, n_channels)
     covariances_ : ndarray of shape (n_states, n_channels, n_channels)
+    shrinkage_ : float
     history_ : ndarray of shape (n_iter_,)
-        The objective before each iteration: log-likelihood plus the log-prior of the counts, per time point.
+        The objective before each iteration: log-likelihood plus log-prior, per time point.
     n_iter_ : int
     converged_ : bool
 
@@ -295,6 +300,7 @@ class HMFA(FactorStates, _SingleChain):
         n_factors: int = 2,
         noise: str = "shared",
         *,
+        shrinkage: float | str = "auto",
         transitions: str = "joint",
         stickiness: float = 0.0,
         pseudocount: float = 0.1,
@@ -316,6 +322,7 @@ class HMFA(FactorStates, _SingleChain):
         self.n_states = n_states
         self.n_factors = n_factors
         self.noise = noise
+        self.shrinkage = shrinkage
         self.transitions = transitions
         self.stickiness = stickiness
         self.pseudocount = pseudocount

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core.typing import Array
+from .._kernels.emission import assign_nearest
 
 
 def kmeans_labels(features: Array, n_clusters: int, generator: np.random.Generator) -> Array:
@@ -14,19 +15,13 @@ def kmeans_labels(features: Array, n_clusters: int, generator: np.random.Generat
 
 def nearest_labels(features: Array, centers: Array) -> Array:
     """Return the index of the row of `centers` that is nearest to each column of `features`."""
-    closeness = features.T @ centers.T
-    closeness -= 0.5 * np.vecdot(centers, centers) + _tie_breaks(len(centers))
-    return closeness.argmax(axis=1)
+    return _assign(features, centers)[0]
 
 
-def indicators(labels: Array, n_clusters: int) -> Array:
-    """Return labels as rows of one 1 among zeros, (n_labels, n_clusters)."""
-    return np.eye(n_clusters).take(labels, axis=0)
-
-
-def _tie_breaks(count: int) -> Array:
+def _assign(features: Array, centers: Array) -> tuple[Array, Array]:
     # Quantised data has exact ties, which rounding would break one way in volts and another in microvolts.
-    return 1e-9 * np.arange(count)
+    tie_breaks = 1e-9 * np.arange(len(centers))
+    return assign_nearest(centers @ features, 0.5 * np.vecdot(centers, centers) + tie_breaks)
 
 
 def _spread_seeds(features: Array, n_seeds: int, generator: np.random.Generator) -> Array:
@@ -47,9 +42,9 @@ def _spread_seeds(features: Array, n_seeds: int, generator: np.random.Generator)
 
 def _refine(features: Array, centers: Array, n_steps: int) -> tuple[Array, Array, Array]:
     for _ in range(n_steps):
-        labels = nearest_labels(features, centers)
+        labels, members = _assign(features, centers)
         sizes = np.bincount(labels, minlength=len(centers))
-        centers = (features @ indicators(labels, len(centers))).T[sizes > 0] / sizes[sizes > 0, np.newaxis]
+        centers = (members @ features.T)[sizes > 0] / sizes[sizes > 0, np.newaxis]
     return centers, sizes[sizes > 0], labels
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from .._core.threads import sum_threads
 from .._core.typing import Array
-from ._chain import viterbi
+from ._chain import forward, viterbi
 from ._dense import DenseEmission
 from ._low_rank import LowRankEmission
 from ._pieces import bounds_of, expect, table_of, whole_trial_runs
-from ._source import ChannelBlocks, Source
+from ._source import ChannelBlocks, LocalSource, Source
 from ._structure import EMPTY, Structure
 from ._transitions import Chain, count_path
 
@@ -44,6 +44,10 @@ class Problem:
             variance[:] = variance.mean()
         return cls(structure, source, variance)
 
+    def but(self, **changes: Any) -> "Problem":
+        """Return the problem with these fields of its structure changed."""
+        return replace(self, structure=replace(self.structure, **changes))
+
     @property
     def floor(self) -> Array:
         """The least variance that a state may give each channel."""
@@ -57,7 +61,10 @@ class Problem:
         structure, chain, emission = self.structure, model.chain, model.emission
         statistics = _sums_only if emission.n_factors else emission.statistics
         log_likelihood, starts, moves, *sums = self._expect(chain, emission, statistics)
-        objective = (log_likelihood + chain.log_prior(structure)) / self.source.n_samples
+        log_prior = chain.log_prior(structure)
+        if structure.shrinkage and isinstance(emission, LowRankEmission):
+            log_prior -= structure.shrinkage * emission.dependence()
+        objective = (log_likelihood + log_prior) / self.source.n_samples
         occupancy = starts + moves.sum(axis=0)
         chain, means = chain.updated(structure, starts, moves), self.best_means(emission, occupancy, sums[0])
         if emission.n_factors:
@@ -89,6 +96,15 @@ class Problem:
 
     def _expect(self, chain: Chain, emission: Emission, statistics: Callable[..., Any]) -> Sequence[Any]:
         return self.source.sum(partial(_expect_blocks, chain, emission, statistics))
+
+
+def trial_scores(model: Model, source: LocalSource) -> Array:
+    """Return each trial's log-likelihood per time point."""
+    blocks, totals = source.blocks, []
+    for run in whole_trial_runs(blocks):
+        table, bounds = table_of(blocks, run, model.emission.log_density), bounds_of(blocks, run)
+        totals.append(np.add.reduceat(forward(*model.chain.joint(), table, bounds)[1], bounds[:-1]))
+    return np.concatenate(totals) / source.lengths
 
 
 def _sums_only(block: Array, states: Array) -> tuple[Array]:

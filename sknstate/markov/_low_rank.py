@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._core.signals import kernel_array
 from .._core.typing import Array
-from .._kernels.emission import log_density_table, weighted_distances, weighted_moments
+from .._kernels.emission import divide_by_roots, log_density_table, weighted_distances, weighted_moments
 from .._kernels.leave_out import low_rank_errors
 from ._structure import EMPTY, Structure
 
@@ -17,16 +16,13 @@ class LowRankEmission:
     """
 
     def __init__(self, means: Array, noise: Array, loadings: Array) -> None:
-        self.means, self.noise, self.loadings = map(kernel_array, (means, noise, loadings))
-        _, self.n_factors, n_channels = loadings.shape
+        self.means, self.noise, self.loadings = map(np.ascontiguousarray, (means, noise, loadings))
+        self.n_factors = loadings.shape[1]
         self._inverse_noise = 1 / self.noise
-        self._constants = -0.5 * (n_channels * np.log(2 * np.pi) + np.log(self.noise).sum(axis=1))
-        self._projectors = self.loadings * self._inverse_noise[:, np.newaxis]
-        if self.n_factors:
-            root = np.linalg.cholesky(np.eye(self.n_factors) + self._projectors @ self.loadings.mT)
-            self._inverse_root = np.linalg.inv(root)
-            self._projectors = self._inverse_root @ self._projectors
-            self._constants -= np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        self._projectors, log_roots = divide_by_roots(
+            self.loadings * self._inverse_noise[:, np.newaxis], self.loadings
+        )
+        self._constants = -0.5 * np.log(2 * np.pi * self.noise).sum(axis=1) - log_roots
         self._offsets = np.vecdot(self._projectors, self.means[:, np.newaxis])
 
     def with_means(self, means: Array) -> "LowRankEmission":
@@ -58,36 +54,39 @@ class LowRankEmission:
     def updated(
         self, structure: Structure, floor: Array, means: Array, occupancy: Array, sums: Array, *spread: Array
     ) -> "LowRankEmission":
-        """Return the best noise and loadings about `means`. With factors, those must be the present means."""
+        """Return the best noise and loadings about `means`, which with factors must be the present ones."""
         occupancy = occupancy[:, np.newaxis]
-        used, divisor = occupancy > EMPTY, np.maximum(occupancy, EMPTY)
-        residual = spread[0] - (2 * sums - occupancy * means) * means
+        squares = spread[0] - (2 * sums - occupancy * means) * means
         loadings = self.loadings
         if self.n_factors:
             factor_sums = np.vecdot(self._projectors, (sums - occupancy * means)[:, np.newaxis])
-            crossed = (spread[1] - factor_sums[..., np.newaxis] * means[:, np.newaxis]) / divisor[
-                ..., np.newaxis
-            ]
-            # Regress on the factors, and fold their second moment into the loadings: parameter expansion
-            # (Liu, Rubin and Wu 1998), which reaches the same fixed points sooner.
-            root = np.linalg.cholesky(np.eye(self.n_factors) + crossed @ self._projectors.mT)
-            loadings = np.where(used[..., np.newaxis], np.linalg.inv(root) @ crossed, loadings)
-            residual -= occupancy * (loadings**2).sum(axis=1)
+            crossed = spread[1] - factor_sums[..., np.newaxis] * means[:, np.newaxis]
+            if structure.shrinkage:
+                # The prior acts as that many more time points, with independent channels.
+                prior_squares = structure.shrinkage / self.precision_diagonals()
+                squares += prior_squares
+                crossed += self._projectors * prior_squares[:, np.newaxis]
+                occupancy = occupancy + structure.shrinkage
+            loadings = self._best_loadings(occupancy[..., np.newaxis], crossed)
+            squares -= occupancy * np.vecdot(loadings, loadings, axis=1)
 
         if structure.spread == "shared":
-            residual, occupancy = (
-                _cluster_totals(part, structure.n_states) for part in (residual, occupancy)
-            )
-            used, divisor = occupancy > EMPTY, np.maximum(occupancy, EMPTY)
+            squares, occupancy = (_cluster_totals(part, structure.n_states) for part in (squares, occupancy))
         elif structure.spread == "spherical":
-            residual = residual.mean(axis=1, keepdims=True)
-        return LowRankEmission(
-            means, np.where(used, np.maximum(residual / divisor, floor), self.noise), loadings
-        )
+            squares = squares.mean(axis=1, keepdims=True)
+        noise = np.maximum(squares / np.maximum(occupancy, EMPTY), floor)
+        return LowRankEmission(means, np.where(occupancy > EMPTY, noise, self.noise), loadings)
+
+    def dependence(self) -> float:
+        """Return the divergence from the nearest Gaussian with independent channels, summed over states."""
+        return 0.5 * np.log(self.precision_diagonals() / (2 * np.pi)).sum() - self._constants.sum()
 
     def factor_means(self, block: Array, path: Array) -> Array:
         """Return E[z | x, state], (n_times, n_factors)."""
-        factors = self._inverse_root.mT @ self._whitened_factors(block)
+        root = np.linalg.cholesky(
+            np.eye(self.n_factors) + self.loadings / self.noise[:, np.newaxis] @ self.loadings.mT
+        )
+        factors = np.linalg.inv(root).mT @ self._whitened_factors(block)
         return factors[path, :, np.arange(len(path))]
 
     def precision_diagonals(self) -> Array:
@@ -98,9 +97,7 @@ class LowRankEmission:
         """Return each channel less its mean given the others, (n_times, n_states, n_channels)."""
         precisions = self.precision_diagonals()
         gains, effects = self._inverse_noise / precisions, self._projectors / precisions[:, np.newaxis]
-        return low_rank_errors(
-            kernel_array(block.T), self.means, gains, self._whitened_factors(block), effects
-        )
+        return low_rank_errors(block.T.copy(), self.means, gains, self._whitened_factors(block), effects)
 
     def draw(self, state: int, count: int, generator: np.random.Generator) -> Array:
         """Draw (count, n_channels) from one state."""
@@ -117,6 +114,12 @@ class LowRankEmission:
         # Rounded, so that equal and opposite loadings give the same sign in any unit.
         largest = np.abs(whitened).round(6).argmax(axis=2, keepdims=True)
         return np.where(np.take_along_axis(whitened, largest, axis=2) < 0, -1, 1) * (rotation @ self.loadings)
+
+    def _best_loadings(self, occupancy: Array, crossed: Array) -> Array:
+        # Regress on the factors, and fold their second moment into the loadings: parameter expansion
+        # (Liu, Rubin and Wu 1998), which reaches the same fixed points sooner.
+        loadings, _ = divide_by_roots(crossed / np.maximum(occupancy, EMPTY), self._projectors)
+        return np.where(occupancy > EMPTY, loadings, self.loadings)
 
     def _project(self, block: Array) -> Array:
         n_channels, n_times = block.shape

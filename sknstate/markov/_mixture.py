@@ -13,7 +13,6 @@ from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from ._attributes import Shape
 from ._base import MarkovEstimator
 from ._inference import Inference
-from ._learning import Problem
 from ._mixture_start import start_mixture
 from ._similarity import compare_trials
 from ._states import FactorStates, GaussianStates
@@ -47,7 +46,7 @@ class _ChainMixture(MarkovEstimator):
                 for batch in batches:
                     outliers[batch.trials] = batch.outliers(structure.n_clusters)
                 batches = [batch.without(outliers[batch.trials]) for batch in batches]
-            problem = Problem.of(structure, source.select(np.flatnonzero(~outliers)))
+            problem = self._problem(structure, source.select(np.flatnonzero(~outliers)))
             self._learn(problem, partial(start_mixture, problem, source, batches))
         self.outliers_ = outliers
         self.labels_ = self.predict(list(source.signals.trials))
@@ -95,6 +94,10 @@ class MHMFA(FactorStates, _ChainMixture):
         Factors in each state; at most the number of channels.
     noise : {"shared", "per_state"}, default="shared"
         Whether the channels' private noise is the same in all states of a cluster (the thesis's CIPN) or not (CVPN).
+    shrinkage : float or "auto", default="auto"
+        A prior against loadings that fit noise: each state is fitted as if it held this many more time points
+        with independent channels. 0 is maximum likelihood. "auto" is 0 with one state, or with 20 time points
+        for each loading; with less data, it is chosen by holding out half of the training data.
     transitions : {"joint", "two_stage", "none"}, default="joint"
         "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
         ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the
@@ -135,8 +138,9 @@ class MHMFA(FactorStates, _ChainMixture):
         The training trials that were left out.
     startprob_, transmat_, means_, components_, noise_variance_, covariances_ : ndarray
         As in `HMFA`, with a first axis over the clusters.
+    shrinkage_ : float
     history_ : ndarray of shape (n_iter_,)
-        The objective before each iteration: log-likelihood plus the log-prior of the counts, per time point.
+        The objective before each iteration: log-likelihood plus log-prior, per time point.
     n_iter_ : int
     converged_ : bool
 
@@ -152,6 +156,7 @@ class MHMFA(FactorStates, _ChainMixture):
         n_factors: int = 2,
         noise: str = "shared",
         *,
+        shrinkage: float | str = "auto",
         transitions: str = "joint",
         stickiness: float = 0.0,
         pseudocount: float = 0.1,
@@ -171,6 +176,7 @@ class MHMFA(FactorStates, _ChainMixture):
         self.n_states = n_states
         self.n_factors = n_factors
         self.noise = noise
+        self.shrinkage = shrinkage
         self.transitions = transitions
         self.stickiness = stickiness
         self.pseudocount = pseudocount
@@ -238,7 +244,7 @@ class MHMM(GaussianStates, ClassNamePrefixFeaturesOutMixin, TransformerMixin, _C
     startprob_, transmat_, means_, covariances_ : ndarray
         As in `GaussianHMM`, with a first axis over the clusters.
     history_ : ndarray of shape (n_iter_,)
-        The objective before each iteration: log-likelihood plus the log-prior of the counts, per time point.
+        The objective before each iteration: log-likelihood plus log-prior, per time point.
     n_iter_ : int
     converged_ : bool
 

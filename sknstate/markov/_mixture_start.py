@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -25,15 +26,17 @@ def start_mixture(
     batch = batches[generator.integers(len(batches))]
     batch = batch.without(batch.isolated(structure.n_clusters))
 
-    def cluster_model(members: Array) -> Model:
-        trials = batch.trials[members] if members.any() else batch.trials
-        return start_model(
-            Problem(replace(structure, n_clusters=1), source.select(trials), problem.variance), generator
-        )
+    @cache
+    def cluster_model(*members: int) -> Model:
+        trials = members or batch.trials
+        return start_model(replace(problem.but(n_clusters=1), source=source.select(trials)), generator)
 
     def from_labels(labels: Array) -> Model:
         sizes = np.bincount(labels, minlength=structure.n_clusters) + 0.5
-        return _join([cluster_model(labels == cluster) for cluster in range(len(sizes))], sizes / sizes.sum())
+        return _join(
+            [cluster_model(*batch.trials[labels == cluster]) for cluster in range(len(sizes))],
+            sizes / sizes.sum(),
+        )
 
     groupings = distinct(_groupings(batch, structure.n_clusters, generator))
     return best_short_run(replace(problem, source=source.select(batch.trials)), map(from_labels, groupings))

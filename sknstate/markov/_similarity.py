@@ -6,8 +6,8 @@ import numpy as np
 
 from .._core.threads import map_threads
 from .._core.typing import Array
-from ._chain import forward, forward_backward
-from ._learning import Model, Problem
+from ._chain import forward_backward
+from ._learning import Model, Problem, trial_scores
 from ._low_rank import LowRankEmission
 from ._pieces import bounds_of, table_of, whole_trial_runs
 from ._source import LocalSource
@@ -15,10 +15,11 @@ from ._start import start_model
 from ._structure import Structure
 
 _OWN_STEPS = 2
+_TYPICAL_SHARE = 0.8
 # The pooled fit counts for this many time points in each state of a trial's own model.
 _POOLED_MEAN_WEIGHT, _POOLED_SPREAD_WEIGHT = 2.0, 20.0
 # A trial is isolated if its neighbours are this many times further off than is typical.
-_ISOLATION = 3.0
+_ISOLATION = 4.0
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,13 @@ def compare_trials(
     structure: Structure, source: LocalSource, batch_size: int, generator: np.random.Generator
 ) -> list[Batch]:
     """Fit a model to each trial, and score it on the other trials of its random batch."""
-    problem = Problem.of(_trial_structure(structure), source.select(range(len(source.lengths))))
+    problem = Problem.of(_trial_structure(structure), source.select(_typical_trials(source)))
     pooled = start_model(problem, generator)
 
     def compare(trials: Array) -> Batch:
         batch = source.select(trials)
         models = [_own_model(replace(problem, source=source.select([trial])), pooled) for trial in trials]
-        likelihoods = map_threads(lambda model: _trial_scores(model, batch), models, source.n_jobs)
+        likelihoods = map_threads(lambda model: trial_scores(model, batch), models, source.n_jobs)
         return Batch(trials, np.array(likelihoods), _transition_profiles(pooled, batch))
 
     n_trials = len(source.lengths)
@@ -97,7 +98,21 @@ def most_dissimilar(similarity: Array, count: int) -> list[int]:
 def _trial_structure(structure: Structure) -> Structure:
     # One trial cannot support full covariances, so, as in the thesis, one factor stands in for them.
     simple = replace(structure, spread="shared", n_factors=1) if structure.is_dense else structure
-    return replace(simple, n_clusters=1, pseudocount=max(structure.pseudocount, 0.5))
+    return replace(simple, n_clusters=1, shrinkage=0.0, pseudocount=max(structure.pseudocount, 0.5))
+
+
+def _typical_trials(source: LocalSource) -> Array:
+    """Pick the trials whose channels have the most usual means and spreads.
+
+    A pooled fit to all trials would give an artefact a state, and then every trial's model would explain it.
+    """
+    trials = (np.asarray(trial, dtype=np.float64) for trial in source.signals.trials)
+    means, spreads = np.stack([(trial.mean(axis=1), trial.std(axis=1)) for trial in trials], axis=1)
+    usual_spread = np.median(spreads, axis=0)
+    squares = (means - np.median(means, axis=0)) ** 2 + (spreads - usual_spread) ** 2
+    varies = usual_spread > 1e-9 * np.abs(source.center)
+    distances = (squares[:, varies] / usual_spread[varies] ** 2).sum(axis=1).round(6)
+    return np.flatnonzero(distances <= np.quantile(distances, _TYPICAL_SHARE, method="higher"))
 
 
 def _own_model(problem: Problem, pooled: Model) -> Model:
@@ -117,14 +132,6 @@ def _own_model(problem: Problem, pooled: Model) -> Model:
         )
         model = replace(model, emission=emission)
     return model
-
-
-def _trial_scores(model: Model, batch: LocalSource) -> Array:
-    blocks, totals = batch.blocks, []
-    for run in whole_trial_runs(blocks):
-        table, bounds = table_of(blocks, run, model.emission.log_density), bounds_of(blocks, run)
-        totals.append(np.add.reduceat(forward(*model.chain.joint(), table, bounds)[1], bounds[:-1]))
-    return np.concatenate(totals) / batch.lengths
 
 
 def _transition_profiles(pooled: Model, batch: LocalSource) -> Array:

@@ -84,14 +84,14 @@ class Source(ABC):
 
     def subsample(self, n_samples: int, generator: np.random.Generator, width: int) -> "LocalSource":
         """Draw stretches of about `n_samples` time points in all, or take everything if there is no more."""
-        if self.n_samples <= n_samples:
-            stretches = [(trial, slice(None)) for trial in range(len(self.lengths))]
-        else:
-            edges = np.cumsum(-(-self.lengths // _STRETCH_LENGTH))
-            drawn = np.sort(generator.permutation(edges[-1])[: -(-n_samples * edges[-1] // self.n_samples)])
-            trials = edges.searchsorted(drawn, "right")
-            starts = _STRETCH_LENGTH * (drawn - np.append(0, edges)[trials])
-            stretches = [(t, slice(s, s + _STRETCH_LENGTH)) for t, s in zip(trials, starts, strict=True)]
+        edges = np.cumsum(-(-self.lengths // _STRETCH_LENGTH))
+        drawn = np.sort(generator.permutation(edges[-1])[: -(-n_samples * edges[-1] // self.n_samples)])
+        owners = edges.searchsorted(drawn, "right")
+        starts = _STRETCH_LENGTH * (drawn - np.append(0, edges)[owners])
+        stretches = [
+            (owner, slice(start, start + _STRETCH_LENGTH))
+            for owner, start in zip(owners, starts, strict=True)
+        ]
         trials = [np.asarray(stretch, dtype=np.float64) for stretch in self.read(stretches)]
         return LocalSource(Signals(trials, "list"), self.center, width, n_jobs=1)
 

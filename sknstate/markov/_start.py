@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._core.em import iterate
+from .._core.em import Run, iterate
 from .._core.typing import Array
 from ._dense import DenseEmission
-from ._kmeans import indicators, kmeans_labels, nearest_labels
+from ._kmeans import kmeans_labels, nearest_labels
 from ._learning import Emission, Model, Problem
 from ._low_rank import LowRankEmission
 from ._source import LocalSource
 from ._transitions import Chain, count_path
 
-_SAMPLE_SIZE = 4096
-_TRIAL_STEPS = 6
-_TRIAL_TOL = 1e-3
+_SAMPLE_SIZE = 2048
+# The iterations in each heat of the race between starts, and how many starts go on from it.
+_HEATS = ((2, 2), (5, 1))
+_HEAT_TOL = 1e-3
 _FACTOR_STEPS = 3
 _MEAN_WINDOW = 5
 _POWER_WINDOW = 11
@@ -28,7 +29,7 @@ def start_model(problem: Problem, generator: np.random.Generator, means: Array |
     """Return a model of one cluster to start from; given `means`, its states are those nearest to them."""
     structure, n_channels = problem.structure, len(problem.variance)
     per_state = 4 * n_channels if structure.spread == "full" else 0
-    size = max(_SAMPLE_SIZE, structure.n_states * max(64, per_state))
+    size = max(_SAMPLE_SIZE, structure.n_states * max(256, per_state))
     sample = problem.source.subsample(size, generator, structure.width)
     small = replace(problem, source=sample)
     points = np.hstack([sample.blocks[index] for index in range(len(sample.blocks))])
@@ -46,13 +47,20 @@ def start_model(problem: Problem, generator: np.random.Generator, means: Array |
     return best_short_run(small, map(from_labels, partitions))
 
 
-def best_short_run(problem: Problem, models: Iterable[Model]) -> Model:
-    """Run a few iterations from each model, and return the best result."""
-    runs = [iterate(problem.step, model, _TRIAL_STEPS, _TRIAL_TOL) for model in models]
-    # A state that collapses onto a few points has the highest likelihood of all, and the least use.
-    n_unsupported = np.array([problem.unsupported(run.params).sum() for run in runs])
-    objectives = np.where(n_unsupported == n_unsupported.min(), [run.history[-1] for run in runs], -np.inf)
-    return runs[int(np.argmax(objectives >= objectives.max() - 1e-6))].params
+def best_short_run(problem: Problem, starts: Iterable[Model]) -> Model:
+    """Run a few iterations from each start, a few more from the best of them, and return the winner."""
+
+    def rank(run: Run[Model]) -> tuple[int, float]:
+        # A state that collapses onto a few points has the highest likelihood of all, and the least use.
+        # Differences are rounded, so that a tie goes to the same start in any unit.
+        return problem.unsupported(run.params).sum(), round(top - run.history[-1], 6)
+
+    models = list(starts)
+    for n_steps, n_kept in _HEATS:
+        runs = [iterate(problem.step, model, n_steps, _HEAT_TOL) for model in models]
+        top = max(run.history[-1] for run in runs)
+        models = [run.params for run in sorted(runs, key=rank)[:n_kept]]
+    return models[0]
 
 
 def distinct(partitions: Iterable[Array]) -> list[Array]:
@@ -92,7 +100,7 @@ def _fit_partition(
     problem: Problem, sample: LocalSource, points: Array, labels: Array, generator: np.random.Generator
 ) -> Model:
     structure, n_states = problem.structure, problem.structure.n_states
-    states = indicators(labels, n_states)
+    states = np.eye(n_states)[labels]
     occupancy = states.sum(axis=0)
     emission = _broad_emission(problem, points, generator)
     means = problem.best_means(emission, occupancy, (points @ states).T)
@@ -112,4 +120,4 @@ def _broad_emission(problem: Problem, points: Array, generator: np.random.Genera
         n_matrices = structure.n_states if structure.spread == "full" else 1
         return DenseEmission(means, np.tile(np.diag(variance), (n_matrices, 1, 1)))
     loadings = generator.standard_normal((structure.n_states, structure.n_factors, len(variance)))
-    return LowRankEmission(means, np.broadcast_to(variance, means.shape), loadings * np.sqrt(variance))
+    return LowRankEmission(means, np.tile(variance, (len(means), 1)), loadings * np.sqrt(variance))

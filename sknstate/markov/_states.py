@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from .._core.parameters import check_integer, check_option
+from .._core.em import spawn_generators
+from .._core.parameters import check_integer, check_number, check_option
 from .._core.typing import Array, Mirrored, SignalsLike
 from ._inference import Inference
-from ._structure import Spread
+from ._learning import Problem
+from ._shrinkage import choose_shrinkage
+from ._source import Source
+from ._structure import Spread, Structure
 
 
 class GaussianStates:
@@ -26,6 +30,7 @@ class FactorStates(ClassNamePrefixFeaturesOutMixin, TransformerMixin):
 
     n_factors: int
     noise: str
+    shrinkage: float | str
     components_: Array
     noise_variance_: Array
 
@@ -57,3 +62,11 @@ class FactorStates(ClassNamePrefixFeaturesOutMixin, TransformerMixin):
     def _spread(self) -> tuple[Spread, int]:
         check_option("noise", self.noise, ("shared", "per_state"))
         return "shared" if self.noise == "shared" else "diag", check_integer("n_factors", self.n_factors)
+
+    def _problem(self: Any, structure: Structure, source: Source) -> Problem:
+        problem = Problem.of(structure, source)
+        if self.shrinkage != "auto":
+            self.shrinkage_ = check_number("shrinkage", self.shrinkage, low=0)
+        elif not (self._is_warm() and hasattr(self, "shrinkage_")):
+            self.shrinkage_ = choose_shrinkage(problem, *spawn_generators(self.random_state, 1))
+        return problem.but(shrinkage=self.shrinkage_)

@@ -1,7 +1,10 @@
 """What is fixed during a fit: the model's sizes, constraints and priors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
+
+import numpy as np
 
 from .._core.typing import Array
 
@@ -28,6 +31,7 @@ class Structure:
     pseudocount: float
     stickiness: float
     min_variance: float
+    shrinkage: float = 0.0
 
     @property
     def n_joint_states(self) -> int:
@@ -41,6 +45,11 @@ class Structure:
     def width(self) -> int:
         """Values in the working arrays for each time point."""
         return self.n_joint_states * (self.n_factors + 8)
+
+    @cached_property
+    def transition_prior(self) -> Array:
+        """The counts that are added to those of the transitions."""
+        return self.pseudocount + self.stickiness * np.eye(self.n_states)
 
     def min_occupancy(self, n_channels: int) -> float:
         """Count the time points below which a state's covariance is singular."""

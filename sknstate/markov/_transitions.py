@@ -26,6 +26,8 @@ class Chain:
     def joint(self) -> tuple[Array, Array]:
         """Return the start and transitions of the one chain that never leaves the cluster it starts in."""
         n_clusters, n_states = self.start.shape
+        if n_clusters == 1:
+            return self.start[0], self.transition[0]
         transition = np.zeros((n_clusters, n_states, n_clusters, n_states))
         for cluster in range(n_clusters):
             transition[cluster, :, cluster] = self.transition[cluster]
@@ -65,11 +67,10 @@ class Chain:
 
     def _pseudocounts(self, structure: Structure) -> tuple[Array, Array, Array]:
         # What the starting values bar stays barred.
-        sticky = structure.pseudocount + structure.stickiness * np.eye(structure.n_states)
         return (
             structure.pseudocount * (self.weights > 0),
             structure.pseudocount * (self.start > 0),
-            sticky * (self.transition > 0),
+            structure.transition_prior * (self.transition > 0),
         )
 
 
