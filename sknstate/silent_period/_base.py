@@ -1,7 +1,6 @@
 """What the three methods share: input, screening, the evoked potential, and the table of measures."""
 
 from abc import ABCMeta, abstractmethod
-from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,8 +13,8 @@ from .._core.base import SignalEstimator
 from .._core.parameters import check_number, check_option
 from .._core.typing import Array, SignalsLike
 from ._conditioning import condition, find_hum, in_baseline_units, remove_hum
-from ._evidence import has_silence, trial_gains
-from ._evoked import measure_evoked
+from ._evidence import fit_activity
+from ._screening import Trials, screen_set, screen_trials, usable_trials
 from ._sweeps import Sweeps, read_sweeps
 
 COLUMNS = (
@@ -30,30 +29,6 @@ COLUMNS = (
     "status",
 )
 _ONSET_COLUMNS = {"stimulus": None, "mep_onset": "mep_latency", "mep_end": "mep_end"}
-
-# The log-likelihood ratio that a trial's silence must reach; twice this without an evoked potential.
-_LEAST_GAIN = 5.0
-# A muscle with no silence was at rest if its background is below this share of the evoked potential,
-# or this share of the other trials' background.
-_REST_SHARE_OF_MEP = 0.015
-_REST_SHARE_OF_SET = 0.25
-
-
-@dataclass(frozen=True)
-class Trials:
-    """Trials as recorded, the same as conditioned EMG in baseline units, and what screening found in them.
-
-    `gains` is from `trial_gains`. `table` has the evoked potential's measures and a ``status``.
-    """
-
-    sweeps: Sweeps
-    emg: Sweeps
-    gains: Array
-    table: pd.DataFrame
-
-    def select(self, keep: Array) -> "Trials":
-        sweeps, emg = (replace(part, data=part.data[keep]) for part in (self.sweeps, self.emg))
-        return Trials(sweeps, emg, self.gains[keep], self.table[keep])
 
 
 class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
@@ -78,12 +53,14 @@ class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
         self.sfreq_, self.tmin_, self.n_features_in_ = sweeps.sfreq, sweeps.tmin, sweeps.data.shape[1]
         emg = condition(sweeps, self._search_end())
         self.line_freq_ = self._line_freq(emg)
+        emg = remove_hum(emg, self.line_freq_)
+        self.activity_weights_ = fit_activity(in_baseline_units(emg))
         self.background_ = float(np.median(sweeps.baseline.std(axis=1)))
-        trials = self._screen(sweeps, emg)
+        trials = screen_trials(sweeps, emg, self.mep_window, self.activity_weights_)
 
-        self.used_trials_ = _usable(trials.table)
+        self.used_trials_ = usable_trials(trials)
         used = trials.select(self.used_trials_)
-        self.status_ = "ok" if has_silence(used.emg) else _reason_for_no_silence(trials.table)
+        self.status_ = screen_set(used)
         self.offset_, self.status_ = self._fit_offset(used)
         column = _ONSET_COLUMNS[self.onset]
         onsets = pd.Series([0.0]) if column is None else used.table[column].dropna()
@@ -158,26 +135,12 @@ class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
     def _has_silence(self) -> bool:
         return self.status_ not in {"no_contraction", "no_silence"}
 
-    def _screen(self, sweeps: Sweeps, emg: Sweeps) -> Trials:
-        emg = in_baseline_units(remove_hum(emg, self.line_freq_))
-        table = measure_evoked(sweeps, self.mep_window)
-        gains = trial_gains(emg)
-        background, has_mep = table["background"], table["has_mep"]
-        is_silent = gains.max(axis=1) > np.where(has_mep, _LEAST_GAIN, 2 * _LEAST_GAIN)
-        is_resting = background <= _REST_SHARE_OF_MEP * table["mep_amplitude"]
-        is_resting |= background <= _REST_SHARE_OF_SET * self.background_
-        table["status"] = np.select(
-            [background == 0, is_silent, is_resting & has_mep, has_mep],
-            ["no_contraction", "ok", "no_contraction", "no_silence"],
-            "no_response",
-        )
-        return Trials(sweeps, emg, gains, table)
-
     def _read_trials(self, X: SignalsLike) -> Trials:
         check_is_fitted(self)
         self._check_parameters()
         sweeps = read_sweeps(X, self.sfreq, self.tmin)
-        return self._screen(sweeps, condition(sweeps, self._search_end()))
+        emg = remove_hum(condition(sweeps, self._search_end()), self.line_freq_)
+        return screen_trials(sweeps, emg, self.mep_window, self.activity_weights_)
 
     def _measure(self, X: SignalsLike) -> pd.DataFrame:
         trials = self._read_trials(X)
@@ -202,13 +165,3 @@ def check_window(name: str, window: Any) -> tuple[float, float]:
         raise ValueError(f"{name} must be (start, stop) in seconds from the stimulus, got {window!r}.")
     start = check_number(f"The start of {name}, in seconds,", window[0], low=0, high=5)
     return start, check_number(f"The stop of {name}, in seconds,", window[1], low=start + 0.005, high=5)
-
-
-def _usable(table: pd.DataFrame) -> Array:
-    """Leave out the trials at rest or without a response, unless the set is mostly such trials."""
-    usable = ~table["status"].isin(["no_contraction", "no_response"]).to_numpy()
-    return usable if usable.mean() >= 0.5 else np.ones(len(table), dtype=bool)
-
-
-def _reason_for_no_silence(table: pd.DataFrame) -> str:
-    return "no_contraction" if (table["status"] == "no_contraction").mean() >= 0.5 else "no_silence"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import butter, sosfilt
+from scipy.signal import butter, sosfiltfilt
 
 from .._core.typing import Array
 from ._sweeps import BASELINE, Sweeps
@@ -28,12 +28,10 @@ def condition(sweeps: Sweeps, max_offset: float) -> Sweeps:
     blank = emg.between(*_ARTEFACT)
     edges = emg.data[:, blank.start - 1], emg.data[:, blank.stop]
     emg.data[:, blank] = np.linspace(*edges, blank.stop - blank.start + 2, axis=1)[:, 1:-1]
-    return replace(emg, data=high_pass(emg.data, _HIGHPASS, RATE))
-
-
-def high_pass(data: Array, cutoff: float, sfreq: float) -> Array:
-    """Filter forwards only: a zero-phase filter would spread the returning EMG back into the silence."""
-    return sosfilt(butter(2, cutoff, "highpass", fs=sfreq, output="sos"), data - data[:, :1])
+    return replace(
+        emg,
+        data=sosfiltfilt(butter(2, _HIGHPASS, "highpass", fs=RATE, output="sos"), emg.data, padtype="even"),
+    )
 
 
 def _average_bins(sweeps: Sweeps, tmax: float) -> Sweeps:
@@ -96,4 +94,4 @@ def log_activity(emg: Sweeps) -> Sweeps:
     A change of amplitude thereby becomes a change of mean, in noise of about constant variance, which is
     what a map's spherical Gaussians describe. The clipping keeps the evoked potential from taking the map.
     """
-    return replace(emg, data=np.log(np.minimum(np.abs(emg.data), 3.0) + 0.05))
+    return replace(emg, data=np.log(np.minimum(np.abs(emg.data), 3.0) + 0.3))

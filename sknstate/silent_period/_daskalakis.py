@@ -2,11 +2,12 @@
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import butter, sosfilt
 
 from .._core.parameters import check_number, check_option, check_positive
 from .._core.typing import Array
-from ._base import BaseSilentPeriod, Trials, check_window
-from ._conditioning import high_pass
+from ._base import BaseSilentPeriod, check_window
+from ._screening import Trials
 from ._sweeps import BASELINE, Sweeps
 
 
@@ -35,7 +36,7 @@ class DaskalakisCSP(BaseSilentPeriod):
 
     Attributes
     ----------
-    onset_, offset_, duration_, status_, used_trials_, background_, sfreq_, tmin_
+    onset_, offset_, duration_, status_, used_trials_, background_, activity_weights_, sfreq_, tmin_
         As for `WPIVSegmenter`.
     line_freq_ : float or None
         The hum found. It is removed for the screening of the trials, but not for the method itself.
@@ -73,14 +74,12 @@ class DaskalakisCSP(BaseSilentPeriod):
 
     def _fit_offset(self, trials: Trials) -> tuple[float, str]:
         power = self._power(trials.sweeps)
-        if not self._has_silence():
+        if self.status_ != "ok":
             return np.nan, self.status_
         if self.average == "trials":
             offsets = self._first_crossings(power.mean(axis=0, keepdims=True), trials.sweeps)
         else:
-            offsets = self._first_crossings(power, trials.sweeps)[trials.table["status"] == "ok"]
-        if len(offsets) == 0:
-            return np.nan, "unclear"
+            offsets = self._first_crossings(power, trials.sweeps)[trials.is_silent]
         if np.isinf(offsets).mean() >= 0.5:
             return np.nan, "no_return"
         return float(offsets[np.isfinite(offsets)].mean()), "ok"
@@ -92,7 +91,7 @@ class DaskalakisCSP(BaseSilentPeriod):
         data = sweeps.data
         if self.highpass is not None:
             cutoff = check_number("highpass", self.highpass, low=0.1, high=0.49 * sweeps.sfreq)
-            data = high_pass(data, cutoff, sweeps.sfreq)
+            data = sosfilt(butter(2, cutoff, "highpass", fs=sweeps.sfreq, output="sos"), data - data[:, :1])
         return data**2
 
     def _first_crossings(self, power: Array, sweeps: Sweeps) -> Array:

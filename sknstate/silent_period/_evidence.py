@@ -12,6 +12,8 @@ SILENCE_START = (0.01, 0.15)
 # Activity for this long is the return, whatever follows it; and less than this at a sweep's end is not.
 _LONGEST_BURST = 0.05
 SHORTEST_RETURN = 0.01
+# The scale of the prior that draws a trial's offset towards its set's.
+_OFFSET_SPREAD = 0.015
 
 # A set has a silence if its EMG falls to this share of the baseline's, by this many standard errors.
 _LARGEST_SHARE = 0.7
@@ -19,14 +21,17 @@ _LEAST_Z = 5.0
 _SCAN_WINDOWS = (0.015, 0.03, 0.06, 0.12)
 
 # Amplitudes, in baseline units, that a trial's silence may have.
-_SILENT_SCALES = np.geomspace(0.04, 0.55, 8)
+_SILENT_SCALES = np.geomspace(0.15, 0.55, 5)
+_DEPTH_WINDOW = 0.04
 # EMG is a mixture of Gaussians of these scales and weights: it comes in spikes, with gaps between them.
 _ACTIVE_SCALES = np.array([0.1, 0.3, 0.8, 1.6])
 _ACTIVE_WEIGHTS = np.array([0.1, 0.2, 0.45, 0.25])
 # The share of a silence's samples that may look like EMG.
-_BURST_SHARE = 0.1
+_BURST_SHARE = 0.15
 # Neighbouring samples of EMG are correlated: about this many carry one sample's information.
 _SAMPLES_PER_OBSERVATION = 2.0
+# About what these settings make of an active sample.
+_ACTIVE_EVIDENCE = -0.6
 
 
 def silence_gains(evidence: Array, emg: Sweeps, active_evidence: float) -> tuple[Array, Array]:
@@ -61,21 +66,42 @@ def silence_gains(evidence: Array, emg: Sweeps, active_evidence: float) -> tuple
     return gains, starts
 
 
-def trial_gains(emg: Sweeps) -> Array:
+def fit_activity(emg: Sweeps) -> Array:
+    """Return the weights of the mixture that describes the baseline, from dense EMG to single spikes."""
+    densities = _gaussians(np.minimum(np.abs(emg.baseline.ravel()), 3.0), _ACTIVE_SCALES)
+    weights = _ACTIVE_WEIGHTS
+    for _ in range(10):
+        weights = weights * np.mean(densities / (weights @ densities), axis=1)
+    # Returning EMG may be weaker than any in the baseline.
+    return 0.7 * weights + 0.3 * _ACTIVE_WEIGHTS
+
+
+def trial_gains(emg: Sweeps, weights: Array) -> Array:
     """Return the log-likelihood ratio of a silence that ends at each sample, (n_trials, n_times + 1).
 
-    Each trial is given the depth of silence that suits it best.
+    A trial's silence has the depth that suits its quietest stretch.
     """
     gains = np.empty((len(emg.data), len(emg.times) + 1))
+    early = emg.between(SILENCE_START[0], SILENCE_START[1] + _DEPTH_WINDOW)
     for trial, values in enumerate(np.minimum(np.abs(emg.data), 3.0)):
-        ratios = _gaussians(values, _SILENT_SCALES) / (_ACTIVE_WEIGHTS @ _gaussians(values, _ACTIVE_SCALES))
+        ratios = _gaussians(values, _SILENT_SCALES) / (weights @ _gaussians(values, _ACTIVE_SCALES))
         evidence = np.log(_BURST_SHARE + (1 - _BURST_SHARE) * ratios) / _SAMPLES_PER_OBSERVATION
-        typical = evidence[:, : emg.index(0.0)].mean(axis=1)
-        options = [
-            silence_gains(row, emg, min(mean, -0.1))[0] for row, mean in zip(evidence, typical, strict=True)
-        ]
-        gains[trial] = max(options, key=np.max)
+        deepest = uniform_filter1d(evidence, emg.n_samples(_DEPTH_WINDOW), mode="constant")[:, early].max(
+            axis=1
+        )
+        gains[trial] = silence_gains(evidence[deepest.argmax()], emg, _ACTIVE_EVIDENCE)[0]
     return gains
+
+
+def best_offsets(gains: Array, emg: Sweeps, expected: float = np.nan) -> Array:
+    """Return each trial's most probable offset in seconds, or inf if its silence lasts to the sweep's end.
+
+    An `expected` offset is the centre of a Cauchy prior, which settles close calls and yields to clear ones.
+    """
+    times = np.append(emg.times, emg.times[-1])
+    log_prior = 0.0 if np.isnan(expected) else -np.log1p(((times - expected) / _OFFSET_SPREAD) ** 2)
+    found = times[np.argmax(gains + log_prior, axis=1)]
+    return np.where(found > times[-1] - SHORTEST_RETURN, np.inf, found)
 
 
 def _gaussians(values: Array, scales: Array) -> Array:

@@ -5,8 +5,9 @@ from scipy.ndimage import uniform_filter1d
 
 from .._core.parameters import check_positive
 from .._core.typing import Array
-from ._base import BaseSilentPeriod, Trials
+from ._base import BaseSilentPeriod
 from ._evidence import SILENCE_START
+from ._screening import Trials
 from ._sweeps import BASELINE, Sweeps
 
 _POINTS_BELOW = 5
@@ -34,7 +35,7 @@ class GarveyCSP(BaseSilentPeriod):
 
     Attributes
     ----------
-    onset_, offset_, duration_, status_, used_trials_, background_, sfreq_, tmin_
+    onset_, offset_, duration_, status_, used_trials_, background_, activity_weights_, sfreq_, tmin_
         As for `WPIVSegmenter`. The status is "unclear" if there is a silence that does not reach the limit.
     silence_start_ : float
         Garvey's own onset, where the average falls below the limit, in seconds from the stimulus.
@@ -70,9 +71,9 @@ class GarveyCSP(BaseSilentPeriod):
         limit = baseline.mean() - n_differences * np.abs(baseline[lag:] - baseline[:-lag]).mean()
         self.lower_limit_ = float(limit / baseline.mean())
         self.silence_start_, offset = _longest_silence(average < limit, sweeps)
-        if np.isfinite(offset):
-            return offset, "ok"
-        return np.nan, "no_return" if np.isinf(offset) else "unclear"
+        if np.isinf(offset) or self.status_ == "no_return":
+            return np.nan, "no_return"
+        return offset, "unclear" if np.isnan(offset) else "ok"
 
     def _trial_offsets(self, trials: Trials) -> Array:
         sweeps = trials.sweeps

@@ -4,26 +4,80 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.ndimage import uniform_filter1d
 from sklearn.base import clone
 
 from .._core.parameters import check_number
 from .._core.typing import Array, Seed
 from ..gtm import VBGTMTT
-from ._base import BaseSilentPeriod, Trials
+from ._base import BaseSilentPeriod
 from ._conditioning import find_hum, log_activity
-from ._evidence import SHORTEST_RETURN, SILENCE_START, silence_gains
+from ._evidence import SHORTEST_RETURN, best_offsets
+from ._reading import find_returns, find_silence, middle_change_point
+from ._screening import Trials
 from ._sweeps import Sweeps
 
-# All in seconds.
-_FLOOR_WINDOW = 0.015
-_RETURN_WINDOW = 0.05
-_PEAK_REACH = 0.003
-_TRIAL_SPREAD = 0.015
+# In seconds: how much later, and how much earlier, than the truth a return of EMG tends to be seen.
+_MARGINS = (0.005, 0.001)
 
 
 class WPIVSegmenter(BaseSilentPeriod):
-    """DOC"""
+    """The cortical silent period from a `VBGTMTT` and its index of variability (Olier et al. 2011).
+
+    The EMG is resampled to 1 kHz, freed of stimulus artefact, slow waves and mains hum, rectified, clipped
+    and put on a logarithmic scale. A map is fitted with the trials as its dimensions. Its states of low
+    activity mark the silence, and the offset is the peak of its index at which half of the trials have
+    left them. A burst is part of the silence if the quiet after it outweighs it. Where there is no offset
+    to find, the result is NaN and `status_` says why. Every method looks at whole trials.
+
+    Parameters
+    ----------
+    sfreq : float, optional
+        Sampling rate in hertz. By default that of an MNE input.
+    tmin : float, optional
+        Time of the first sample from the stimulus, in seconds. By default that of an MNE input. A baseline
+        of 50 ms is enough, and up to 200 ms are used.
+    onset : {"stimulus", "mep_onset", "mep_end"}, default="stimulus"
+        Where the duration is counted from. Offsets always count from the stimulus.
+    mep_window : (float, float), default=(0.01, 0.07)
+        Where the motor evoked potential's main phases lie, in seconds from the stimulus.
+    max_offset : float, default=1.0
+        Seconds after the stimulus from which on the sweep is ignored.
+    line_freq : "auto", float or None, default="auto"
+        Frequency in hertz of the mains hum to remove. "auto" looks near 50 and 60 Hz.
+    confidence : float, default=0.95
+        The level of `offset_interval_`.
+    estimator : VBGTMTT or GTMTT, optional
+        The map, which is cloned. By default ``VBGTMTT(transition_prior=1.0, tol=1e-3)``.
+    random_state : int, RandomState or None, default=None
+        Seeds the map's further starts. The default map has one, and gives the same result for any seed.
+
+    Attributes
+    ----------
+    onset_, offset_, duration_ : float
+        In seconds, the first two from the stimulus; NaN where there is none.
+    status_ : {"ok", "no_contraction", "no_silence", "no_return", "unclear"}
+        Why there is no offset: the muscle was at rest; the EMG did not fall silent; it had not returned in
+        half of the trials by the sweep's end; or there is a silence that the method cannot delimit.
+    offset_interval_ : (float, float)
+        Confidence interval for the median offset over trials, in seconds; NaN for a single trial.
+    silence_start_ : float
+        When the map enters its silent states, in seconds from the stimulus.
+    used_trials_ : ndarray of bool, shape (n_trials,)
+        False for the trials left out of the set because they were at rest or had no response.
+    estimator_ : VBGTMTT
+        The fitted map, with one channel per used trial.
+    times_, index_, states_ : ndarray of shape (n_model_times,)
+        At 1 kHz: seconds from the stimulus, the weighted-prototype index (wpIV), the most probable node.
+    silent_states_ : ndarray of int
+        The nodes of the silence.
+    line_freq_ : float or None
+        The hum that was removed, in hertz.
+    background_ : float
+        Median root mean square of the baselines, in the signal's unit.
+    activity_weights_ : ndarray of shape (4,)
+        The baseline EMG as a mixture of Gaussians, narrowest first, against which single trials are judged.
+    sfreq_, tmin_ : float
+    """
 
     def __init__(
         self,
@@ -67,26 +121,27 @@ class WPIVSegmenter(BaseSilentPeriod):
         if not self._has_silence():
             return np.nan, self.status_
 
-        silence = _weigh_states(self.estimator_.prototypes_.mean(axis=1), posterior, activity)
-        start, stop = _silent_stretch(posterior @ silence, activity)
-        if start == stop:
+        paths = posterior @ self.estimator_.prototypes_
+        silence = find_silence(paths.mean(axis=1), activity)
+        if silence.start == silence.stop:
             return np.nan, "unclear"
-        self.silent_states_ = np.intersect1d(np.flatnonzero(silence > 0), self.states_)
-        self.silence_start_ = float(self.times_[start])
-        if stop > len(self.times_) - activity.n_samples(SHORTEST_RETURN):
+        self.silence_start_ = float(self.times_[silence.start])
+        is_low = self.estimator_.prototypes_.mean(axis=1) < silence.threshold
+        self.silent_states_ = np.intersect1d(
+            np.flatnonzero(is_low), self.states_[silence.start : silence.stop]
+        )
+        stop = middle_change_point(self.index_, find_returns(paths, silence, activity))
+        if self.status_ == "no_return" or stop > len(self.times_) - activity.n_samples(SHORTEST_RETURN):
             return np.nan, "no_return"
-        leaving = -np.diff(posterior @ (silence > 0), prepend=0.0)
-        reach = activity.n_samples(_PEAK_REACH)
-        near = np.arange(stop - reach, stop + reach + 1)
-        offset = float(self.times_[near[np.argmax((self.index_ * leaving)[near] / (1 + abs(near - stop)))]])
+        offset = float(self.times_[stop])
 
-        offsets = _offsets_near(trials, offset)[trials.table["status"] == "ok"]
+        offsets = best_offsets(trials.gains, trials.emg, offset)[trials.is_silent]
         self.offset_interval_ = _median_interval(np.minimum(offsets, self.times_[-1]), offset, confidence)
         return offset, "ok"
 
     def _fit_map(self, activity: Sweeps) -> Array:
         """Fit the map, with the trials as its dimensions; return its posterior, (n_times, n_nodes)."""
-        model = VBGTMTT(tol=1e-3) if self.estimator is None else clone(self.estimator)
+        model = VBGTMTT(transition_prior=1.0, tol=1e-3) if self.estimator is None else clone(self.estimator)
         if self.random_state is not None:
             model.set_params(random_state=self.random_state)
         series = activity.data[np.newaxis]
@@ -97,41 +152,7 @@ class WPIVSegmenter(BaseSilentPeriod):
         return posterior
 
     def _trial_offsets(self, trials: Trials) -> Array:
-        return _offsets_near(trials, self.offset_)
-
-
-def _weigh_states(levels: Array, posterior: Array, activity: Sweeps) -> Array:
-    """Place each state between silence (1) and activity (-1), by its prototype's mean over the trials."""
-    level = posterior @ levels
-    baseline = level[: activity.index(0.0)].mean()
-    smooth = uniform_filter1d(level, activity.n_samples(_FLOOR_WINDOW))
-    floor = smooth[activity.between(SILENCE_START[0], SILENCE_START[1] + _FLOOR_WINDOW)].min()
-    active = baseline
-
-    def weights() -> Array:
-        return np.clip(1 - 2 * (levels - floor) / max(active - floor, 1e-9), -1, 1)
-
-    for _ in range(2):
-        start, stop = _silent_stretch(posterior @ weights(), activity)
-        if start == stop or stop > len(level) - activity.n_samples(SHORTEST_RETURN):
-            break
-        floor = np.median(level[start:stop])
-        active = min(baseline, level[stop : stop + activity.n_samples(_RETURN_WINDOW)].mean())
-    return weights()
-
-
-def _silent_stretch(evidence: Array, activity: Sweeps) -> tuple[int, int]:
-    gains, starts = silence_gains(evidence, activity, active_evidence=-1.0)
-    stop = int(gains.argmax())
-    return int(starts[stop]), stop
-
-
-def _offsets_near(trials: Trials, offset: float) -> Array:
-    """Return each trial's most probable offset, under a Cauchy prior around the set's if there is one."""
-    times = np.append(trials.emg.times, trials.emg.times[-1])
-    log_prior = 0.0 if np.isnan(offset) else -np.log1p(((times - offset) / _TRIAL_SPREAD) ** 2)
-    found = times[np.argmax(trials.gains + log_prior, axis=1)]
-    return np.where(found > times[-1] - SHORTEST_RETURN, np.inf, found)
+        return best_offsets(trials.gains, trials.emg, self.offset_)
 
 
 def _median_interval(offsets: Array, offset: float, confidence: float) -> tuple[float, float]:
@@ -144,4 +165,4 @@ def _median_interval(offsets: Array, offset: float, confidence: float) -> tuple[
         low, high = np.sort(offsets)[[rank - 1, -rank]]
     else:  # too few trials for order statistics to reach this confidence
         low, high = offsets.mean() + np.array([-1, 1]) * stats.t.isf(tail, n_trials - 1) * stats.sem(offsets)
-    return max(float(min(low, offset)) - 0.001, 0.0), float(max(high, offset)) + 0.001
+    return max(float(min(low, offset)) - _MARGINS[0], 0.0), float(max(high, offset)) + _MARGINS[1]
