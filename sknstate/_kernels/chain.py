@@ -20,11 +20,13 @@ _LOG_FLOOR = math.log(FLOOR)
 _SAFE = 1e-120
 # From this many states on, a call to BLAS costs less than it saves.
 _MANY_STATES = 24
+_SQUARINGS = 10
+_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
 @kernel
-def subtract_peaks(log_emission: Floats, shifted: Floats, peaks: Floats) -> None:
-    """Write each row's maximum to `peaks`, and the row less it, floored, to `shifted`."""
+def _scale_rows(log_emission: Floats, emission: Floats, peaks: Floats) -> None:
+    """Write each row's maximum to `peaks`, and exp(row - peak), floored, to `emission`."""
     n_rows, n_states = log_emission.shape
     for row in range(n_rows):
         peak = log_emission[row, 0]
@@ -32,23 +34,39 @@ def subtract_peaks(log_emission: Floats, shifted: Floats, peaks: Floats) -> None
             peak = max(peak, log_emission[row, state])
         peaks[row] = peak
         for state in range(n_states):
-            shifted[row, state] = max(log_emission[row, state] - peak, _LOG_FLOOR)
+            emission[row, state] = log_emission[row, state] - peak
+    # A series for a small part of the exponent, squared back up: good to 2e-13, and it vectorises.
+    values = emission.ravel()
+    for index in range(len(values)):
+        part, value = max(values[index], _LOG_FLOOR) / 2**_SQUARINGS, 0.0
+        for coefficient in _SERIES:
+            value = value * part + coefficient
+        for _ in range(_SQUARINGS):
+            value *= value
+        values[index] = value
 
 
 @kernel
 def forward_scaled(
-    start: Floats, arrivals: Floats, emission: Floats, bounds: Integers, filtered: Floats, evidence: Floats
-) -> Floats:
-    """Fill `filtered` and each row's `evidence`; return 1 for each trial whose result is exact, else 0.
+    start: Floats,
+    arrivals: Floats,
+    log_emission: Floats,
+    bounds: Integers,
+    filtered: Floats,
+    log_evidence: Floats,
+) -> tuple[Floats, Floats, Integers]:
+    """Fill `filtered` and `log_evidence`. `arrivals` is the transposed transition matrix, floored.
 
-    `arrivals` is the transposed transition matrix.
+    Return the scaled emissions, each row's evidence on that scale, and 1 for each trial that is not exact.
     """
-    n_states = len(start)
-    exact = np.ones(len(bounds) - 1)
-    predicted = np.empty(n_states)
+    n_rows, n_states = log_emission.shape
+    emission, evidence, predicted = np.empty((n_rows, n_states)), np.empty(n_rows), np.empty(n_states)
+    inexact = np.zeros(len(bounds) - 1, dtype=np.int64)
+    _scale_rows(log_emission, emission, log_evidence)
     for trial in range(len(bounds) - 1):
         for state in range(n_states):
             predicted[state] = start[state]
+        n_unsafe = 0
         for row in range(bounds[trial], bounds[trial + 1]):
             total = 0.0
             for state in range(n_states):
@@ -65,56 +83,52 @@ def forward_scaled(
                     for state in range(n_states):
                         weight += arrivals[target, state] * filtered[row, state]
                     predicted[target] = weight
-            n_safe = 0
             for state in range(n_states):
-                n_safe += predicted[state] * total > _SAFE
-            if n_safe < n_states:
-                exact[trial] = 0.0
-    return exact
+                n_unsafe += not predicted[state] * total > _SAFE
+            log_evidence[row] += math.log(total)
+        inexact[trial] = n_unsafe > 0
+    return emission, evidence, inexact
 
 
 @kernel
 def backward_scaled(
-    transition: Floats, emission: Floats, bounds: Integers, states: Floats, evidence: Floats
-) -> Floats:
-    """Overwrite `emission` with posterior over predicted weight, and fill `states` with backward weights.
+    transition: Floats, emission: Floats, evidence: Floats, filtered: Floats, bounds: Integers, states: Floats
+) -> tuple[Floats, Integers]:
+    """Fill `states` with the posteriors, from what the forward pass gave, which is overwritten.
 
-    Return 1 for each trial whose smoothed result is exact, else 0.
+    Return the exact trials' expected transitions, each over its weight, and 1 for each trial that is not exact.
     """
-    n_states = len(transition)
-    exact = np.ones(len(bounds) - 1)
+    n_rows, n_states = emission.shape
+    inexact = np.zeros(len(bounds) - 1, dtype=np.int64)
+    future = np.empty(n_states)
     for trial in range(len(bounds) - 1):
+        first, last = bounds[trial], bounds[trial + 1] - 1
         for state in range(n_states):
-            states[bounds[trial + 1] - 1, state] = 1.0
-        for row in range(bounds[trial + 1] - 1, bounds[trial] - 1, -1):
-            inverse = 1.0 / evidence[row]
-            total = 0.0
+            future[state] = 1.0
+        for row in range(last, first - 1, -1):
+            inverse, total = 1.0 / evidence[row], 0.0
             for state in range(n_states):
-                total += states[row, state]
-                emission[row, state] = max(emission[row, state] * inverse * states[row, state], FLOOR)
+                total += future[state]
+                posterior = filtered[row, state] * future[state]
+                states[row, state] = posterior if posterior > _SAFE else 0.0
+                emission[row, state] = max(emission[row, state] * inverse * future[state], FLOOR)
             # FLOOR times this bounds the posterior mass of the paths through a floored weight.
             if not total * inverse < 1.0 / _SAFE:
-                exact[trial] = 0.0
-            if row == bounds[trial]:
-                for state in range(n_states):
-                    emission[row, state] = 0.0  # no transition leads here
-            elif n_states >= _MANY_STATES:
-                np.dot(transition, emission[row], states[row - 1])
+                inexact[trial] = 1
+            if n_states >= _MANY_STATES:
+                np.dot(transition, emission[row], future)
             else:
                 for state in range(n_states):
                     weight = 0.0
                     for target in range(n_states):
                         weight += transition[state, target] * emission[row, target]
-                    states[row - 1, state] = weight
-    return exact
-
-
-@kernel
-def multiply_flushed(values: Floats, factors: Floats) -> None:
-    """Multiply two vectors in place, writing 0 where only the floor keeps a product above it."""
-    for index in range(len(values)):
-        product = values[index] * factors[index]
-        values[index] = product if product > _SAFE else 0.0
+                    future[state] = weight
+        # No transition leads to a trial's first row, and an inexact trial's are counted in logs.
+        for row in range(first, (last if inexact[trial] else first) + 1):
+            for state in range(n_states):
+                emission[row, state] = 0.0
+                filtered[row, state] = 0.0 if inexact[trial] else filtered[row, state]
+    return np.dot(filtered[: n_rows - 1].T, emission[1:]), inexact
 
 
 @exact_kernel

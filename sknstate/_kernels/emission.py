@@ -10,22 +10,30 @@ import numpy as np
 from .chain import Floats, Integers
 from .compile import kernel
 
+_TILE = 256  # time points that stay in the first-level cache for all the states
+
 
 @kernel
-def weighted_distances(block: Floats, means: Floats, weights: Floats, distances: Floats) -> None:
-    """Add sum_c weights[k, c] (block[c, t] - means[k, c])^2 to distances[k, t]."""
+def log_densities(
+    block: Floats, means: Floats, weights: Floats, factors: Floats, constants: Floats
+) -> Floats:
+    """Return at [t, k]: constants[k] - (sum_c weights[k, c] (block[c, t] - means[k, c])^2 - |factors[k, :, t]|^2) / 2."""
     n_channels, n_times = block.shape
+    distances = np.zeros((len(means), n_times))
     n_grouped = n_channels - n_channels % 4
     # Four channels at a time: one load and store of the total serves four products.
     for first in range(0, n_grouped, 4):
-        x0, x1, x2, x3 = block[first], block[first + 1], block[first + 2], block[first + 3]
-        for state in range(len(means)):
-            mean, weight, total = means[state], weights[state], distances[state]
-            m0, m1, m2, m3 = mean[first], mean[first + 1], mean[first + 2], mean[first + 3]
-            w0, w1, w2, w3 = weight[first], weight[first + 1], weight[first + 2], weight[first + 3]
-            for time in range(n_times):
-                d0, d1, d2, d3 = x0[time] - m0, x1[time] - m1, x2[time] - m2, x3[time] - m3
-                total[time] += w0 * d0 * d0 + w1 * d1 * d1 + w2 * d2 * d2 + w3 * d3 * d3
+        for start in range(0, n_times, _TILE):
+            tile = slice(start, start + _TILE)
+            x0, x1 = block[first, tile], block[first + 1, tile]
+            x2, x3 = block[first + 2, tile], block[first + 3, tile]
+            for state in range(len(means)):
+                mean, weight, total = means[state], weights[state], distances[state, tile]
+                m0, m1, m2, m3 = mean[first], mean[first + 1], mean[first + 2], mean[first + 3]
+                w0, w1, w2, w3 = weight[first], weight[first + 1], weight[first + 2], weight[first + 3]
+                for time in range(len(total)):
+                    d0, d1, d2, d3 = x0[time] - m0, x1[time] - m1, x2[time] - m2, x3[time] - m3
+                    total[time] += w0 * d0 * d0 + w1 * d1 * d1 + w2 * d2 * d2 + w3 * d3 * d3
     for channel in range(n_grouped, n_channels):
         for state in range(len(means)):
             m0, w0 = means[state, channel], weights[state, channel]
@@ -33,31 +41,25 @@ def weighted_distances(block: Floats, means: Floats, weights: Floats, distances:
                 d0 = block[channel, time] - m0
                 distances[state, time] += w0 * d0 * d0
 
-
-@kernel
-def log_density_table(distances: Floats, projections: Floats, offsets: Floats, constants: Floats) -> Floats:
-    """Return constants[k] - (distances[k, t] - sum_f (projections[k, f, t] - offsets[k, f])^2) / 2 at [t, k].
-
-    `distances` is overwritten.
-    """
-    n_states, n_factors, n_times = projections.shape
-    table = np.empty((n_times, n_states))
-    for state in range(n_states):
-        for factor in range(n_factors):
-            offset = offsets[state, factor]
+    table = np.empty((n_times, len(means)))
+    for state in range(len(means)):
+        for factor in range(factors.shape[1]):
             for time in range(n_times):
-                explained = projections[state, factor, time] - offset
-                distances[state, time] -= explained * explained
+                distances[state, time] -= factors[state, factor, time] * factors[state, factor, time]
         for time in range(n_times):
             table[time, state] = constants[state] - 0.5 * distances[state, time]
     return table
 
 
 @kernel
-def weighted_moments(block: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Return sum_t weights[k, t] block[c, t] and sum_t weights[k, t] block[c, t]^2 at [k, c]."""
+def weighted_moments(block: Floats, states: Floats) -> tuple[Floats, Floats]:
+    """Return sum_t states[t, k] block[c, t] and sum_t states[t, k] block[c, t]^2 at [k, c]."""
     n_channels, n_times = block.shape
-    n_states = len(weights)
+    n_states = states.shape[1]
+    weights = np.empty((n_states, n_times))
+    for state in range(n_states):
+        for time in range(n_times):
+            weights[state, time] = states[time, state]
     sums, squares = np.empty((n_states, n_channels)), np.empty((n_states, n_channels))
     # Two channels by two states, so that each load serves four products. An odd last one is done twice.
     for channel in range(0, n_channels, 2):

@@ -43,67 +43,45 @@ def forward(
 
     To go on with the next chunk of a trial, pass ``filtered[-1] @ transition`` as `start`.
     """
-    start, transition, log_emission = map(kernel_array, (start, transition, log_emission))
+    start, log_emission, arrivals = kernel_array(start), kernel_array(log_emission), _floored(transition.T)
     filtered, log_evidence = np.empty(log_emission.shape), np.empty(len(log_emission))
 
     def run(group: Array) -> None:
         rows, edges = slice(group[0], group[-1]), group - group[0]
-        emission, peaks = _scaled_emission(log_emission[rows])
-        evidence = log_evidence[rows]
-        exact = kernels.forward_scaled(
-            start, _floored(transition.T), emission, edges, filtered[rows], evidence
+        *_, inexact = kernels.forward_scaled(
+            start, arrivals, log_emission[rows], edges, filtered[rows], log_evidence[rows]
         )
-        evidence[:] = log_weights(evidence) + peaks
-        for trial in _inexact_trials(exact, group):
-            filtered[trial] = np.exp(
-                _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
-            )
+        for trial in _marked_trials(inexact, group):
+            log_filtered = _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
+            np.exp(log_filtered, out=filtered[trial])
 
     _each_group(run, bounds, len(start), n_jobs)
     return filtered, log_evidence
 
 
 def forward_backward(
-    start: Array,
-    transition: Array,
-    log_emission: Array,
-    bounds: Array,
-    n_jobs: int | None = None,
-    weights: Array | None = None,
+    start: Array, transition: Array, log_emission: Array, bounds: Array, n_jobs: int | None = None
 ) -> Posterior:
-    """Return the posterior of the states given whole trials.
-
-    `weights`, (n_trials,), multiply each trial's state probabilities and counts.
-    """
-    start, transition, log_emission = map(kernel_array, (start, transition, log_emission))
+    """Return the posterior of the states given whole trials."""
+    start, log_emission, floored = kernel_array(start), kernel_array(log_emission), _floored(transition)
     states, log_evidence = np.empty(log_emission.shape), np.empty(len(log_emission))
-    row_weights = None if weights is None else np.repeat(weights, np.diff(bounds))[:, np.newaxis]
 
     def run(group: Array) -> tuple[Array]:
         rows, edges = slice(group[0], group[-1]), group - group[0]
-        emission, peaks = _scaled_emission(log_emission[rows])
-        filtered, evidence = np.empty(emission.shape), log_evidence[rows]
-        kernels.forward_scaled(start, _floored(transition.T), emission, edges, filtered, evidence)
-        exact = kernels.backward_scaled(_floored(transition), emission, edges, states[rows], evidence)
-        evidence[:] = log_weights(evidence) + peaks
-        kernels.multiply_flushed(states[rows].ravel(), filtered.ravel())
-
-        counts = np.zeros(transition.shape)
-        for trial in _inexact_trials(exact, group):
-            within = slice(trial.start - rows.start, trial.stop - rows.start)
-            filtered[within] = emission[within] = 0
+        filtered = np.empty(states[rows].shape)
+        emission, evidence, _ = kernels.forward_scaled(
+            start, floored.T.copy(), log_emission[rows], edges, filtered, log_evidence[rows]
+        )
+        counts, inexact = kernels.backward_scaled(floored, emission, evidence, filtered, edges, states[rows])
+        counts *= transition
+        for trial in _marked_trials(inexact, group):
             log_filtered = _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
-            trial_counts = np.zeros(transition.shape)
-            kernels.backward_logs(log_weights(transition.T), log_filtered, states[trial], trial_counts)
-            counts += trial_counts if row_weights is None else row_weights[trial.start] * trial_counts
-        if row_weights is not None:
-            states[rows] *= row_weights[rows]
-            emission *= row_weights[rows]
-        return (counts + transition * (filtered[:-1].T @ emission[1:]),)
+            kernels.backward_logs(log_weights(transition.T), log_filtered, states[trial], counts)
+        return (counts,)
 
     groups = _trial_groups(bounds, len(start))
     (counts,) = run(groups[0]) if len(groups) == 1 else sum_threads(run, groups, n_jobs)
-    return Posterior(log_evidence, states, states[bounds[:-1]].sum(axis=0), counts)
+    return Posterior(log_evidence, states, states.take(bounds[:-1], axis=0).sum(axis=0), counts)
 
 
 def viterbi(
@@ -152,14 +130,8 @@ def _each_group(run: Callable[[Array], None], bounds: Array, n_states: int, n_jo
         map_threads(run, groups, n_jobs)
 
 
-def _scaled_emission(log_emission: Array) -> tuple[Array, Array]:
-    emission, peaks = np.empty(log_emission.shape), np.empty(len(log_emission))
-    kernels.subtract_peaks(log_emission, emission, peaks)
-    return np.exp(emission, out=emission), peaks
-
-
-def _inexact_trials(exact: Array, bounds: Array) -> list[slice]:
-    return [slice(bounds[trial], bounds[trial + 1]) for trial in np.flatnonzero(exact == 0)]
+def _marked_trials(marks: Array, bounds: Array) -> list[slice]:
+    return [slice(bounds[trial], bounds[trial + 1]) for trial, mark in enumerate(marks.tolist()) if mark]
 
 
 def _forward_logs(start: Array, transition: Array, log_emission: Array, log_evidence: Array) -> Array:
@@ -171,7 +143,7 @@ def _forward_logs(start: Array, transition: Array, log_emission: Array, log_evid
 
 
 def _floored(weights: Array) -> Array:
-    return np.maximum(weights, kernels.FLOOR, order="C")
+    return np.maximum(weights, kernels.FLOOR, order="C", dtype=np.float64)
 
 
 def log_weights(weights: Array) -> Array:

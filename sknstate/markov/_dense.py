@@ -5,7 +5,7 @@ from scipy.linalg.lapack import dtrtri
 
 from .._core.signals import kernel_array
 from .._core.typing import Array
-from .._kernels.emission import log_density_table, weighted_distances
+from .._kernels.emission import log_densities
 from ._structure import EMPTY, Structure
 
 _BAND_HEIGHT = 32
@@ -25,7 +25,9 @@ class DenseEmission:
         self._whiteners = np.array([dtrtri(root, lower=True)[0] for root in roots])
         self._white_means = self.means.reshape(len(roots), self._n_tied, -1) @ self._whiteners.mT
         log_roots = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        self._constants = self._per_state(-0.5 * means.shape[1] * np.log(2 * np.pi) - log_roots)
+        self._constants = np.outer(
+            -0.5 * means.shape[1] * np.log(2 * np.pi) - log_roots, np.ones(self._n_tied)
+        )
 
     def with_means(self, means: Array) -> "DenseEmission":
         return DenseEmission(means, self.covariances)
@@ -40,17 +42,18 @@ class DenseEmission:
 
     def log_density(self, block: Array) -> Array:
         """Return the table, (n_times, n_states), of a block, (n_channels, n_times)."""
-        n_states, (n_channels, n_times) = len(self.means), block.shape
-        distances = np.zeros((len(self.covariances), self._n_tied, n_times))
+        n_channels, n_times = block.shape
         white, ones = np.empty(block.shape), np.ones((self._n_tied, n_channels))
-        for whitener, means, distance in zip(self._whiteners, self._white_means, distances, strict=True):
+        no_factors, tables = np.empty((self._n_tied, 0, n_times)), []
+        for whitener, means, constants in zip(
+            self._whiteners, self._white_means, self._constants, strict=True
+        ):
             # In bands, to skip most of the triangle of zeros.
             for top in range(0, n_channels, _BAND_HEIGHT):
                 end = top + _BAND_HEIGHT
                 np.matmul(whitener[top:end, :end], block[:end], out=white[top:end])
-            weighted_distances(white, means, ones, distance)
-        no_factors = np.empty((n_states, 0, n_times)), np.empty((n_states, 0))
-        return log_density_table(distances.reshape(n_states, n_times), *no_factors, self._constants)
+            tables.append(log_densities(white, means, ones, no_factors, constants))
+        return np.hstack(tables)
 
     def statistics(self, block: Array, states: Array) -> tuple[Array, ...]:
         """Return the weighted sums of x for each state, and of xx' for each matrix."""

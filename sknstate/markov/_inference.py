@@ -75,7 +75,7 @@ class Inference:
 
     def reconstruction(self, own_paths: bool) -> Array:
         """Predict each channel from the others, along a path found without it or along the common one."""
-        blocks = ChannelBlocks(self.signals, self.center, self.emission.means.size // 4)
+        blocks = ChannelBlocks(self.signals, self.center, self.emission.means.size // 2)
         predicted = np.empty((self.signals.n_samples, self.signals.n_channels))
         path = None if own_paths else self.path()
 

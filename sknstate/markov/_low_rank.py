@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.typing import Array
-from .._kernels.emission import divide_by_roots, log_density_table, weighted_distances, weighted_moments
+from .._kernels.emission import divide_by_roots, log_densities, weighted_moments
 from .._kernels.leave_out import low_rank_errors
 from ._structure import EMPTY, Structure
 
@@ -37,19 +37,18 @@ class LowRankEmission:
 
     def log_density(self, block: Array) -> Array:
         """Return the table, (n_times, n_states), of a block, (n_channels, n_times)."""
-        distances = np.zeros((len(self.means), block.shape[1]))
-        weighted_distances(block, self.means, self._inverse_noise, distances)
-        return log_density_table(distances, self._project(block), self._offsets, self._constants)
+        return log_densities(
+            block, self.means, self._inverse_noise, self._whitened_factors(block), self._constants
+        )
 
     def statistics(self, block: Array, states: Array) -> tuple[Array, ...]:
         """Return the weighted sums of x, of its squares, and of W(x - mean) x'."""
-        weights = np.ascontiguousarray(states.T)
         if not self.n_factors:
-            return weighted_moments(block, weights)
+            return weighted_moments(block, states)
         factors = self._whitened_factors(block)
-        factors *= weights[:, np.newaxis]
+        factors *= states.T.copy()[:, np.newaxis]
         crossed = factors.reshape(-1, block.shape[1]) @ block.T
-        return *weighted_moments(block, weights), crossed.reshape(self.loadings.shape)
+        return *weighted_moments(block, states), crossed.reshape(self.loadings.shape)
 
     def updated(
         self, structure: Structure, floor: Array, means: Array, occupancy: Array, sums: Array, *spread: Array
@@ -121,13 +120,10 @@ class LowRankEmission:
         loadings, _ = divide_by_roots(crossed / np.maximum(occupancy, EMPTY), self._projectors)
         return np.where(occupancy > EMPTY, loadings, self.loadings)
 
-    def _project(self, block: Array) -> Array:
-        n_channels, n_times = block.shape
-        return (self._projectors.reshape(-1, n_channels) @ block).reshape(*self._offsets.shape, n_times)
-
     def _whitened_factors(self, block: Array) -> Array:
         """Return W(x - mean), (n_states, n_factors, n_times)."""
-        factors = self._project(block)
+        n_channels, n_times = block.shape
+        factors = (self._projectors.reshape(-1, n_channels) @ block).reshape(*self._offsets.shape, n_times)
         factors -= self._offsets[..., np.newaxis]
         return factors
 

@@ -11,7 +11,9 @@ from .._core.signals import Signals
 from .._core.threads import sum_threads
 from .._core.typing import Array
 
-_BLOCK_VALUES = 2**17
+# Threads take turns at the interpreter between kernels, which costs more than a large block's cache misses.
+_N_BLOCKS = 8
+_BLOCK_VALUES = (2**17, 2**19)
 _STRETCH_LENGTH = 128
 
 
@@ -23,7 +25,8 @@ class ChannelBlocks(Blocks):
     """
 
     def __init__(self, signals: Signals, center: Array, width: int = 1, *, keep: bool = False) -> None:
-        max_rows = max(64, _BLOCK_VALUES // max(signals.n_channels, width))
+        fewest, most = (max(64, values // max(signals.n_channels, width)) for values in _BLOCK_VALUES)
+        max_rows = min(max(-(-signals.n_samples // _N_BLOCKS), fewest), most)
         super().__init__(signals, center, max_rows=max_rows, keep=keep)
         self._offsets = center[:, np.newaxis]
         own_size = signals.n_samples * signals.trials[0].itemsize // 8

@@ -54,16 +54,15 @@ def test_inference_equals_enumeration(spread, zeros):
     bounds = np.array([0, 5, 6, 10])
     for n_states in [1, 2, 3] * 8:
         chain = random_chain(rng, n_states, zeros)
-        table, weights = spread * rng.standard_normal((10, n_states)), rng.random(3)
+        table = spread * rng.standard_normal((10, n_states))
         totals, states, counts, paths = zip(
             *(enumerate_paths(*chain, table[first:last]) for first, last in pairwise(bounds)), strict=True
         )
-        posterior = forward_backward(*chain, table, bounds, weights=weights)
-        weighted = [weight * trial for weight, trial in zip(weights, states, strict=True)]
+        posterior = forward_backward(*chain, table, bounds)
         np.testing.assert_allclose(np.add.reduceat(posterior.log_evidence, bounds[:-1]), totals)
-        np.testing.assert_allclose(posterior.states, np.vstack(weighted), atol=1e-9)
-        np.testing.assert_allclose(posterior.start_counts, sum(trial[0] for trial in weighted), atol=1e-9)
-        np.testing.assert_allclose(posterior.transition_counts, np.tensordot(weights, counts, 1), atol=1e-9)
+        np.testing.assert_allclose(posterior.states, np.vstack(states), atol=1e-9)
+        np.testing.assert_allclose(posterior.start_counts, sum(trial[0] for trial in states), atol=1e-9)
+        np.testing.assert_allclose(posterior.transition_counts, sum(counts), atol=1e-9)
         np.testing.assert_array_equal(viterbi(*chain, table, bounds), np.concatenate(paths))
 
         filtered, log_evidence = forward(*chain, table, bounds)

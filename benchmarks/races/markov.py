@@ -1,0 +1,204 @@
+"""GaussianHMM and HMFA against hmmlearn and dynamax."""
+
+import logging
+from functools import cache, partial
+
+import numpy as np
+from sklearn.base import clone
+
+from benchmarks.races import Race
+from sknstate import HMFA, GaussianHMM
+from sknstate.datasets import make_state_trials
+
+N_STATES, N_FACTORS = 4, 3
+SIZE = "4 states, 400 x 100 x 100"
+FIT = "held-out log-likelihood"
+
+
+@cache
+def trials(n_trials=400, n_channels=100, n_times=100):
+    """Training and test trials."""
+    n_test = n_trials // 4
+    X = make_state_trials(
+        n_trials + n_test, n_channels, n_times, n_states=N_STATES, n_factors=N_FACTORS, random_state=0
+    ).X
+    return X[n_test:], X[:n_test]
+
+
+@cache
+def rough_model():
+    """Where both sides start in the rows per iteration."""
+    return HMFA(N_STATES, N_FACTORS, shrinkage=0, max_iter=1, random_state=0).fit(trials()[0][:20])
+
+
+def starting_values(covariance_type):
+    rough = rough_model()
+    full = rough.covariances_
+    covariances = full if covariance_type == "full" else full.diagonal(axis1=1, axis2=2).copy()
+    return rough.startprob_, rough.transmat_, rough.means_, covariances
+
+
+def from_rough_start(kind, n_iterations):
+    start, transmat, means, covariances = starting_values(kind)
+    shared = {"startprob_init": start, "transmat_init": transmat, "means_init": means}
+    shared |= {"max_iter": n_iterations, "tol": 0}
+    if kind != "factors":
+        return GaussianHMM(N_STATES, kind, covariances_init=covariances, **shared)
+    rough = rough_model()
+    spread = {"components_init": rough.components_, "noise_variance_init": rough.noise_variance_}
+    return HMFA(N_STATES, N_FACTORS, **spread, **shared)
+
+
+def as_rows(X):
+    return np.ascontiguousarray(np.hstack(X).T), [X.shape[2]] * len(X)
+
+
+def hmmlearn_model(covariance_type, **params):
+    from hmmlearn import hmm
+
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    return hmm.GaussianHMM(N_STATES, covariance_type, implementation="scaling", random_state=0, **params)
+
+
+def hmmlearn_iterations(covariance_type, n_iterations, rows):
+    model = hmmlearn_model(covariance_type, n_iter=n_iterations, tol=-np.inf, init_params="")
+    model.startprob_, model.transmat_, model.means_, model.covars_ = starting_values(covariance_type)
+    return model.fit(*rows)
+
+
+def beside_hmmlearn(test, ours, theirs):
+    return ours.score(test), theirs.score(*as_rows(test)) / test[:, 0].size
+
+
+def least_work(kind, n_iterations):
+    """One read of the data per E-step; a multiply-add for each weight, and for each statistic of one state."""
+    train = trials()[0]
+    n_passes, per_value = {
+        "diag": (1, 4 * N_STATES + 4),
+        "full": (1, (N_STATES + 1) * train.shape[1]),
+        "factors": (2, 2 * (N_STATES + 1) * (N_FACTORS + 1)),
+    }[kind]
+    return {
+        "n_bytes": n_iterations * n_passes * train.nbytes,
+        "n_flops": n_iterations * n_passes * per_value * train.size,
+        "n_iterations": n_iterations,
+    }
+
+
+def per_iteration():
+    train, test = trials()
+    rows = as_rows(train)
+    # Our time includes validating and laying out the data, which hmmlearn is given ready.
+    for name, kind, peer_kind, n_iterations, target in [
+        ("GaussianHMM, diagonal", "diag", "diag", 20, 8),
+        ("GaussianHMM, full", "full", "full", 3, 6),
+        ("HMFA, 3 factors", "factors", "full", 3, 50),
+    ]:
+        yield Race(
+            f"{name}, {SIZE}, per iteration",
+            f"hmmlearn, {'diagonal' if peer_kind == 'diag' else 'full'}",
+            partial(from_rough_start(kind, n_iterations).fit, train),
+            partial(hmmlearn_iterations, peer_kind, n_iterations, rows),
+            partial(beside_hmmlearn, test),
+            FIT,
+            0.01,
+            target=target,
+            **least_work(kind, n_iterations),
+        )
+
+
+def whole_fits():
+    small = (40, 10, 50)
+    for name, model, peer_kind, shape in [
+        (f"GaussianHMM, diagonal, {SIZE}", GaussianHMM(N_STATES, "diag"), "diag", ()),
+        (f"GaussianHMM, full, {SIZE}", GaussianHMM(N_STATES, "full"), "full", ()),
+        ("GaussianHMM, diagonal, 4 states, 40 x 10 x 50", GaussianHMM(N_STATES, "diag"), "diag", small),
+        ("HMFA, 3 factors, 4 states, 40 x 10 x 50", HMFA(N_STATES, N_FACTORS), "full", small),
+    ]:
+        train, test = trials(*shape)
+        rows = as_rows(train)
+        # hmmlearn's tolerance is on the total: this is the same rule for stopping as ours.
+        peer = hmmlearn_model(peer_kind, n_iter=model.max_iter, tol=model.tol * len(rows[0]))
+        yield Race(
+            f"{name}, whole fit",
+            f"hmmlearn, {'diagonal' if peer_kind == 'diag' else 'full'}",
+            partial(model.set_params(random_state=0).fit, train),
+            lambda peer=peer, rows=rows: clone(peer).fit(*rows),
+            partial(beside_hmmlearn, test),
+            FIT,
+            0.05,
+        )
+
+
+def leaving_out():
+    train = trials()[0]
+    for name, kind in [("GaussianHMM, diagonal", "diag"), ("GaussianHMM, full", "full"), ("HMFA", "factors")]:
+        model = from_rough_start(kind, 1).fit(train)
+
+        def quality(predicted, _, model=model):
+            return [-np.mean((X - train) ** 2) for X in (predicted, model.reconstruct(train, states="all"))]
+
+        yield Race(
+            f"{name}, leaving out each of 100 channels",
+            "20 of its own scoring passes",
+            partial(model.reconstruct, train),
+            lambda model=model: [model.score(train) for _ in range(20)],
+            quality,
+            "minus squared error, against states from all channels",
+            0.02,
+            target=1,
+        )
+
+
+def against_dynamax():
+    try:
+        import jax
+        from dynamax import hidden_markov_model as dynamax
+    except ImportError as error:
+        print(f"Skipping the races against dynamax ({error}): pip install dynamax")
+        return
+    train, test = trials()
+    emissions, held_out = (jax.numpy.asarray(X.transpose(0, 2, 1)) for X in (train, test))
+
+    def race(name, kind, n_iterations):
+        start, transmat, means, covariances = map(jax.numpy.asarray, starting_values(kind))
+        if kind == "diag":
+            peer = dynamax.DiagonalGaussianHMM(N_STATES, train.shape[1])
+            spread = {"emission_scale_diags": covariances**0.5}
+        else:
+            peer, spread = (
+                dynamax.GaussianHMM(N_STATES, train.shape[1]),
+                {"emission_covariances": covariances},
+            )
+        first, properties = peer.initialize(
+            initial_probs=start, transition_matrix=transmat, emission_means=means, **spread
+        )
+        # Called as it stands, fit_em compiles anew each time.
+        fit = jax.jit(
+            lambda params, X: peer.fit_em(params, properties, X, num_iters=n_iterations, verbose=False)
+        )
+
+        def quality(ours, theirs):
+            totals = jax.vmap(partial(peer.marginal_log_prob, theirs[0]))(held_out)
+            return ours.score(test), float(totals.sum()) / test[:, 0].size
+
+        return Race(
+            f"GaussianHMM, {name}, {SIZE}, per iteration",
+            "dynamax, compiled, single precision",
+            partial(from_rough_start(kind, n_iterations).fit, train),
+            lambda: jax.block_until_ready(fit(first, emissions)),
+            quality,
+            FIT,
+            0.01,
+            **least_work(kind, n_iterations),
+        )
+
+    yield race("diagonal", "diag", 20)
+    yield race("full", "full", 5)
+
+
+def races():
+    yield from per_iteration()
+    yield from whole_fits()
+    yield from leaving_out()
+    yield from against_dynamax()
