@@ -125,13 +125,14 @@ def make_ecog(
     n_trials, n_channels : int
     n_states : int, default=3
     n_classes : int, default=3
-        Trial types. Each has its own transitions, and stays three times as long in one of the states.
+        Trial types. Each has its own transitions, stays three times as long in one of the states, and
+        changes each channel's gain by about a quarter.
     duration : float, default=3.0
         Length of a trial, in seconds, rounded to 50 ms.
     dwell : float, default=0.6
         Mean stay in a state, in seconds.
     gain : float, default=5.0
-        High-gamma amplitude on an active channel, over that at rest.
+        Typical high-gamma amplitude on an active channel, over that at rest.
     mains : float, default=60.0
         Frequency of the hum, in Hz.
     n_bad_channels : int, default=0
@@ -170,7 +171,8 @@ def make_ecog(
     data = _RESTING_GAMMA * _band_noise(
         rng, (n_channels, in_trials[-1, -1] + 1 + n_pause), sfreq, _HIGH_GAMMA
     )
-    data[:, in_trials] *= np.where(patches.T[:, states], level, 1.0)[:, :, bin_of_sample]
+    tuning = np.exp(0.25 * rng.standard_normal((n_channels, n_classes, 1)))
+    data[:, in_trials] *= np.where(patches.T[:, states], level * tuning[:, y], 1.0)[:, :, bin_of_sample]
     data += _interference(rng, data.shape, sfreq, check_positive("mains", mains))
     bad_channels = np.sort(rng.choice(n_channels, n_bad_channels, replace=False))
     data[bad_channels] += 20 * _BACKGROUND * rng.standard_normal((n_bad_channels, data.shape[1]))

@@ -50,7 +50,7 @@ def make_folds(
         raise ValueError("cv gave no folds. If it is a generator, it may have been used up.")
     if np.bincount(np.concatenate([fold.test for fold in folds])).max() > 1:
         warnings.warn(
-            "cv tests some trials more than once, so the p-values are too small. Use folds that do not overlap.",
+            "cv tests some trials more than once, so the p-values are too small. Use disjoint test folds.",
             stacklevel=3,
         )
     return folds

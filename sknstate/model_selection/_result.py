@@ -56,7 +56,7 @@ class ModelComparison(PublicName):
         means = self.summary.pivot_table("mean", ["model", "setting"], ["metric", "train_size"], sort=False)
         if not self.summary["setting"].any():
             means = means.droplevel("setting")
-        return f"ModelComparison, mean of the test folds:\n{means.to_string(float_format='{:.4g}'.format)}"
+        return f"ModelComparison, mean of the test folds:\n{means.to_string(float_format='{:.6g}'.format)}"
 
 
 def paired_tests(

@@ -25,7 +25,7 @@ _ROWS_PER_TASK = 2048
 
 @cache
 def _drift() -> Array:
-    """Give F of ``ds = F s dt + noise``, where s has identity covariance and the process is its first value."""
+    """Give F of ``ds = F s dt + noise``, where s has identity covariance and s[0] is the process."""
     drift, source, readout, _ = signal.tf2ss(_NUMERATOR, np.poly(_POLES).real)
     root = np.linalg.cholesky(linalg.solve_continuous_lyapunov(drift, -source @ source.T))
     basis = root @ np.linalg.qr((readout @ root).T, mode="complete")[0]
@@ -108,7 +108,7 @@ class Smoother:
         return factors, 0.5 * (np.einsum("ij,ij->i", observed, observed) - surprise), sensitivity
 
     def uncertainty_and_slopes(self, sensitivity: Array) -> tuple[Array, Array]:
-        """Give the summed posterior covariance of z_t, and the log-likelihood's slope in each log timescale."""
+        """Give z_t's summed posterior covariance, and the log-likelihood's slope in each log timescale."""
         uncertainty, sensitivity = np.zeros_like(self._mixing), sensitivity.copy()
         kalman.smooth_covariances(
             self._transposed, self._mixing, *self._filter, self._n_running, uncertainty, sensitivity

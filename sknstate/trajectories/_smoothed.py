@@ -28,8 +28,8 @@ class SmoothedFactors(SignalTransformer):
     """Smooth each channel with a Gaussian kernel, then apply PCA, probabilistic PCA or factor analysis.
 
     These are the two-stage baselines of Yu et al. (2009) and Omigbodun (2017, chapter 2). ``transform`` gives
-    the trajectories, (n_trials, n_factors, n_times): in the signal's unit for PCA, and otherwise the posterior
-    means of factors of unit variance. Every method looks ahead in time by four kernel widths, within a trial.
+    the trajectories, (n_trials, n_factors, n_times): in the signal's unit for PCA, and otherwise the
+    posterior means of factors of unit variance. It looks ahead in time by four kernel widths, within a trial.
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ class SmoothedFactors(SignalTransformer):
         self.verbose = verbose
 
     def reconstruct(self, X: SignalsLike) -> Mirrored:
-        """Predict each channel, unsmoothed, from all the others, smoothed; the output has the shape of `X`."""
+        """Predict each channel, unsmoothed, from all the others, smoothed; in the shape of `X`."""
         signals = self._validate(X)
         return signals.mirror_trials(self._reconstruct(signals))
 
@@ -121,7 +121,7 @@ class SmoothedFactors(SignalTransformer):
         self.mean_, self.noise_variance_, self.total_variance_ = center + shift, noise, float(variance.sum())
 
     def _fit_factor_analysis(self, covariance: Array, scale: Array) -> tuple[Array, Array]:
-        """Alternate the best loadings for the noise, which have a closed form, with EM's step for the noise."""
+        """Alternate the best loadings given the noise, in closed form, with EM's step for the noise."""
         correlation = covariance / np.outer(scale, scale)
 
         def best_loadings(noise: Array) -> tuple[Array, float]:
@@ -157,7 +157,7 @@ class SmoothedFactors(SignalTransformer):
         )
 
     def _projection(self, is_seen: Array) -> Array:
-        """Give the matrix, (n_factors, n_channels), from the channels in the mask `is_seen` to the factors."""
+        """Give the matrix, (n_factors, n_channels), from the channels that are seen to the factors."""
         loadings = self.components_ * is_seen
         if not self.noise_variance_.any():
             return np.linalg.pinv(loadings.T, rtol=1e-8) * is_seen
