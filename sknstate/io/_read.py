@@ -6,7 +6,7 @@ import importlib
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -94,9 +94,7 @@ def read_recording(
         If its format needs an extra that is not installed.
     """
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(
-            f"path must be the path of a file, got {type(path).__name__}. For arrays, use Recording."
-        )
+        raise TypeError(f"path must name a file, got {type(path).__name__}. For arrays, use Recording.")
     with _naming_the_file(path):
         if sum(source is not None for source in (events, trigger, threshold)) > 1:
             raise ValueError(
@@ -107,16 +105,7 @@ def read_recording(
         options = ReadOptions(sfreq, unit, ch_names, axes, tmin, stream, variable, trigger, encoding, decimal)
         _check_options(options)
         file = header_of(Path(path).expanduser())
-        if not file.exists():
-            raise FileNotFoundError("there is no such file.")
-        recording = importlib.import_module(f"._formats.{detect_format(file)}", __package__).read(
-            file, options
-        )
-        if sfreq is not None and not math.isclose(recording.sfreq, sfreq, rel_tol=1e-4):
-            raise ValueError(
-                f"it is sampled at {recording.sfreq:g} Hz, not at sfreq={sfreq:g}. To resample, pass sfreq to "
-                "HardwareReader instead."
-            )
+        recording = _decode(file, options)
         if trigger is not None:
             recording = _use_trigger(recording, trigger)
         elif threshold is not None:
@@ -135,10 +124,11 @@ def companion_files(path: str | os.PathLike[str], events: Any = None) -> list[Pa
         file,
         Path(events).expanduser() if isinstance(events, str | os.PathLike) else find_event_file(file),
     ]
-    if suffix in (".vhdr", ".ahdr") and file.is_file():
+    if suffix in (".vhdr", ".ahdr"):
         from ._formats.brainvision import linked_files
 
-        others += linked_files(file).values()
+        with suppress(OSError, ValueError):  # read_recording words the error
+            others += linked_files(file).values()
     elif suffix == ".set":
         others.append(file.with_suffix(".fdt"))
     elif suffix == ".fif":
@@ -172,9 +162,7 @@ def _check_options(options: ReadOptions) -> None:
     if options.sfreq is not None:
         check_sfreq(options.sfreq)
     if isinstance(options.unit, str) and volts_per(options.unit) is None:
-        raise ValueError(
-            f"unit must be 'V', 'mV', 'uV' or 'nV', or a list with each channel's; got {options.unit!r}."
-        )
+        raise ValueError(f"unit must be 'V', 'mV', 'uV', 'nV' or a list of units, got {options.unit!r}.")
     if options.tmin is not None and not (
         pd.api.types.is_number(options.tmin) and math.isfinite(options.tmin)
     ):
@@ -185,6 +173,20 @@ def _check_options(options: ReadOptions) -> None:
         codecs.lookup(options.encoding or "utf-8")
     except LookupError:
         raise ValueError(f"encoding must be a name such as 'cp1251', got {options.encoding!r}.") from None
+
+
+def _decode(path: Path, options: ReadOptions) -> Recording:
+    if not path.exists():
+        raise FileNotFoundError("there is no such file.")
+    # Imported on first use, since most formats bring a large library with them.
+    reader = importlib.import_module(f"._formats.{detect_format(path)}", __package__)
+    recording = reader.read(path, options)
+    if options.sfreq is not None and not math.isclose(recording.sfreq, options.sfreq, rel_tol=1e-4):
+        raise ValueError(
+            f"it is sampled at {recording.sfreq:g} Hz, not at sfreq={options.sfreq:g}. To resample, pass "
+            "sfreq to HardwareReader instead."
+        )
+    return recording
 
 
 def _use_events(recording: Recording, path: Path, events: Any, options: ReadOptions) -> Recording:

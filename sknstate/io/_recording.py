@@ -39,8 +39,8 @@ class Recording(PublicName):
     ch_names : sequence of str, optional
         Unique names; by default ``ch1``, ``ch2``, ...
     events : DataFrame, mapping of columns, or sequence, optional
-        Columns ``onset`` (seconds from the first sample) and, optionally, ``duration`` (seconds), ``name`` and
-        any others. A sequence holds onsets, or ``(onset, name)`` pairs.
+        Columns ``onset`` (seconds from the first sample) and, optionally, ``duration`` (seconds), ``name``
+        and any others. A sequence holds onsets, or ``(onset, name)`` pairs.
     ch_types : str or sequence of str, default="eeg"
         MNE's channel types, such as ``"eeg"``, ``"emg"`` or ``"misc"``.
     units : str or sequence of str, optional

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from .._core.channels import match_channels
 from .._core.typing import Array
@@ -12,6 +12,7 @@ from ._recording import Recording, event_table
 
 _BACKGROUND_SECONDS = 0.05
 _TIMES_BACKGROUND = 15
+_FASTEST_MUSCLE_HZ = 400
 # Stimuli leave artefacts of like size, and a twitch at rest is far smaller.
 _SHARE_OF_LARGE_ARTEFACT = 0.2
 
@@ -30,8 +31,9 @@ def find_stimuli(
     recording : Recording
     threshold : float or "auto", default="auto"
         A number is a distance from the channel's median, in the unit of ``recording.data``: volts, where the
-        unit is known. ``"auto"`` looks for a sudden kink instead, a second difference 15 times the mean of the
-        50 ms before it. That tells an artefact from an evoked potential of the same size.
+        unit is known. ``"auto"`` looks for a sudden kink instead, a second difference 15 times the mean of
+        the 50 ms before it, and sharper than a wave of 400 Hz. That tells an artefact from an evoked
+        potential of the same size.
     channel : str, optional
         The channel to search. By default, all but those marked bad or of type ``"misc"``.
     min_interval : float, default=0.5
@@ -83,15 +85,20 @@ def _level(values: Array, is_level: bool) -> float:
 
 
 def _sudden_kinks(values: Array, usual: float, sfreq: float) -> Array:
-    """Return each kink's size over the `usual` one, or zero unless it stands out from those just before."""
+    """Return each kink's size over the `usual` one, or zero unless it is both sudden and sharp."""
     if len(values) < 4:
         return np.zeros(len(values))
-    kinks = np.nan_to_num(np.abs(np.diff(values, 2)), posinf=0.0) / usual
+    slopes = np.nan_to_num(np.diff(values), posinf=0.0, neginf=0.0) / usual
+    kinks = np.abs(np.diff(slopes))
     window = 2 * max(2, round(_BACKGROUND_SECONDS * sfreq / 2)) + 1
     trailing = uniform_filter1d(kinks, window, mode="constant", cval=1.0, origin=window // 2)
-    background = np.maximum(np.concatenate([[1.0], trailing[:-1]]), 1.0)
+    is_sudden = kinks > _TIMES_BACKGROUND * np.maximum(np.concatenate([[1.0], trailing[:-1]]), 1.0)
+    # The kinks of a sine wave are 2 sin(pi f / sfreq) times its slopes, and those of a step once.
+    sharpness = min(2 * np.sin(np.pi * min(_FASTEST_MUSCLE_HZ / sfreq, 0.5)), 0.8)
+    reach = 2 * max(1, round(sfreq / _FASTEST_MUSCLE_HZ / 2)) + 1
+    is_sharp = maximum_filter1d(kinks, reach) >= sharpness * maximum_filter1d(np.abs(slopes), reach)[1:]
     # A second difference belongs to the last of its three samples, which is the first to be disturbed.
-    return np.concatenate([[0.0, 0.0], np.where(kinks > _TIMES_BACKGROUND * background, kinks, 0.0)])
+    return np.concatenate([[0.0, 0.0], np.where(is_sudden & is_sharp, kinks, 0.0)])
 
 
 def _first_of_each(samples: Array, sizes: Array, recording: Recording, dead_time: int) -> Array:

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..._core.typing import Array
-from .._recording import Recording, event_name, event_table
-from .clock import read_clock
-from .columns import Column, from_columns
+from .._recording import Recording, check_sfreq, event_name, event_table
+from .columns import Column, choose_clock, from_columns
 from .common import ReadOptions, unique_names
 from .layout import choose_layout
-from .names import channel_types, role_of, words
+from .names import channel_types, role_of, split_unit, words
 from .triggers import merge_events
 
 # Names are compared in lower case, without underscores.
@@ -21,36 +20,29 @@ _RATES = (
     *("sfreq", "fs", "srate", "sr", "fsample", "samplerate", "samplingrate"),
     *("samplingfreq", "samplingfrequency", "samplefrequency"),
 )
-_CHANNEL_NAMES = ("chnames", "channelnames", "channellabels", "channels", "chans", "labels", "label")
+_CHANNEL_NAMES = ("chnames", "channelnames", "channellabels", "channels", "chans")
 _TRIAL_LABELS = ("y", "labels", "label", "classes", "condition", "conditions")
 _UNITS = ("unit", "units")
 
 
 def from_variables(variables: dict[str, Any], path: Path, options: ReadOptions) -> Recording:
     """Build a recording from the variables of a MATLAB or NumPy file."""
-    name = _choose_signals(variables, options)
-    signals = np.asarray(variables[name])
-    beside = _neighbours(variables, name)
-    rate, tmin, unit = (_find(beside, keys) for keys in (_RATES, ("tmin",), _UNITS))
-    options = replace(
-        options,
-        sfreq=options.sfreq or (_one_number(rate, "sfreq") if rate is not None else None),
-        tmin=options.sweep_start(_one_number(tmin, "tmin") if tmin is not None else None),
-        unit=options.unit or _units(unit),
-    )
+    # A vector may come as a matrix of one row or one column.
+    vectors = {
+        key: value.ravel()
+        for key, value in variables.items()
+        if _is_numeric(value) and value.ndim == 2 and 1 in value.shape
+    }
+    name = _choose_signals(variables | vectors, options)
+    signals = np.asarray((variables if options.layout else variables | vectors)[name])
+    beside = _neighbours(variables | vectors, name)
+    options = _with_stated_facts(options, beside)
     if signals.dtype.names:
         fields = [Column(field, _column_values(signals[field])) for field in signals.dtype.names]
         return from_columns(fields, path, options)
 
-    names = _texts(_find(beside, _CHANNEL_NAMES[:-2])) or _texts(_find(beside, _CHANNEL_NAMES[-2:]))
-    series = [
-        Column(key, _column_values(value), role="time" if role_of(key) == "time" else "trigger")
-        for key, value in beside.items()
-        if _is_vector(value) and len(value) in signals.shape
-        if role_of(key) in ("time", "trigger") or key in (options.trigger, "y")
-    ]
-    if options.layout is None:
-        signals = np.atleast_1d(signals.squeeze()) if signals.ndim == 2 else signals
+    names = _texts(_find(beside, _CHANNEL_NAMES)) or _texts(_find(beside, ("labels", "label")))
+    series = _times_and_triggers(beside, signals.shape, options)
     layout = options.layout or choose_layout(
         signals.shape,
         n_times=next((len(column.values) for column in series if column.role == "time"), None),
@@ -108,6 +100,26 @@ def _neighbours(variables: dict[str, Any], name: str) -> dict[str, Any]:
     }
 
 
+def _with_stated_facts(options: ReadOptions, beside: dict[str, Any]) -> ReadOptions:
+    """Fill in the rate, the time zero and the unit from the file, where the caller gave none."""
+    for argument, keys in (("sfreq", _RATES), ("tmin", ("tmin",))):
+        stated = _find(beside, keys)
+        if getattr(options, argument) is None and stated is not None:
+            number: Any = _one_number(stated, argument)
+            options = replace(options, **{argument: number})
+    return replace(options, unit=options.unit or _units(_find(beside, _UNITS)))
+
+
+def _times_and_triggers(beside: dict[str, Any], shape: tuple[int, ...], options: ReadOptions) -> list[Column]:
+    """List the vectors, as long as some axis of the signals, that are named like times or triggers."""
+    columns = []
+    for name, value in beside.items():
+        role = "trigger" if name in (options.trigger, "y") else role_of(name)
+        if role in ("time", "trigger") and _is_vector(value) and len(value) in shape:
+            columns.append(Column(name, _column_values(value), split_unit(name)[1], role))
+    return columns
+
+
 def _as_sweeps(signals: Array, layout: tuple[str, ...]) -> Array:
     """Arrange the signals as (n_trials, n_channels, n_times)."""
     if signals.ndim == 1 and len(layout) == 2:  # MATLAB's readers drop an axis of length one
@@ -123,8 +135,7 @@ def _as_sweeps(signals: Array, layout: tuple[str, ...]) -> Array:
 def _from_trials(
     sweeps: Array, names: list[str], series: list[Column], labels: Any, options: ReadOptions
 ) -> Recording:
-    times = next((column for column in series if column.role == "time"), None)
-    clock = read_clock(times and times.values, times.unit if times else "", options.sfreq, sweeps.shape[2])
+    clock = choose_clock(series, options, sweeps.shape[2])
     names = unique_names(names)
     is_labelled = _is_vector(labels) and len(labels) == len(sweeps)
     return Recording.from_sweeps(
@@ -179,4 +190,4 @@ def _one_number(value: Any, argument: str) -> float:
     distinct = np.unique(value)
     if distinct.size != 1 or distinct.dtype.kind not in "fiu" or not np.isfinite(distinct[0]):
         raise ValueError(f"it gives {value!r} for {argument}, which is not one number. Pass {argument}=.")
-    return float(distinct[0])
+    return check_sfreq(distinct[0]) if argument == "sfreq" else float(distinct[0])

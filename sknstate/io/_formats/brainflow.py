@@ -63,13 +63,12 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     choices = matching or boards
     if not choices:
         raise ValueError(
-            f"it looks like BrainFlow's, but no board{f' named {options.stream}' if options.stream else ''} has "
-            f"{table.width} columns. Give it a header that names them."
+            f"it looks like BrainFlow's, but {options.stream or 'every board'} has other columns than its "
+            f"{table.width}. Give it a header that names them."
         )
     if len({board.signals for board in choices}) > 1:
-        raise ValueError(
-            f"several boards have {table.width} columns. Pass stream= with one of {[board.name for board in choices]}."
-        )
+        names = [board.name for board in choices]
+        raise ValueError(f"several boards have {table.width} columns. Pass stream= with one of {names}.")
     board = choices[0]
     columns = [
         Column(f"ch{number}", table.column(index), "uV", "signal")

@@ -13,16 +13,14 @@ from .delimited import split
 from .numerals import MISSING, to_number
 from .text import Line
 
-_SWEEP = re.compile(r"EMG Data (\d+)")
-_TIMING = ("EMG Start", "EMG End", "EMG Res.")  # in milliseconds
+_SIGNATURE = re.compile(r"Created by: Brainsight|EMG Res\.", re.IGNORECASE)
+_SWEEP = re.compile(r"emg data (\d+)")
+_TIMING = ("emg start", "emg end", "emg res.")  # in milliseconds
 
 
 def recognises(lines: list[Line]) -> bool:
     """Whether Brainsight wrote these lines."""
-    return any(
-        _is_heading(line) and ("Created by: Brainsight" in line.text or "EMG Data 1" in line.text)
-        for line in lines[:30]
-    )
+    return any(_SIGNATURE.search(line.text[:2000]) for line in lines[:30])
 
 
 def from_lines(lines: list[Line], path: Path, options: ReadOptions) -> Recording:
@@ -54,12 +52,12 @@ def from_lines(lines: list[Line], path: Path, options: ReadOptions) -> Recording
     recording = Recording.from_sweeps(
         sweeps,
         sfreq,
-        [name.replace("Data ", "") for name in channels],
+        [name.replace("emg data", "EMG") for name in channels],
         tmin=options.sweep_start(timing[:, 0] / 1000),
         ch_types="emg",
         units=options.unit or _unit(lines),
     )
-    for column, name in (("sample", "Sample Name"), ("target", "Assoc. Target")):
+    for column, name in (("sample", "sample name"), ("target", "assoc. target")):
         if name in names:
             recording.events[column] = [
                 None if row[name] in MISSING else row[name] for row in recorded.values()
@@ -72,20 +70,21 @@ def _is_heading(line: Line) -> bool:
 
 
 def _find_samples(lines: list[Line]) -> tuple[list[str], dict[int, dict[str, str]]]:
-    """Return the names of the table that has EMG, and its rows by line number."""
-    start = next(
-        (index for index, line in enumerate(lines) if _is_heading(line) and _SWEEP.search(line.text)), None
-    )
+    """Return the lower-case names of the table that has EMG, and its rows by line number."""
+    start = next((index for index, line in enumerate(lines) if _SWEEP.search(line.text[:5000].lower())), None)
     if start is None:
         raise ValueError("this Brainsight export has no EMG. Export it again with the EMG waveforms.")
     delimiter = max("\t;,", key=lines[start].text.count)
-    names = [name.lstrip("# ") for name in split(lines[start].text.rstrip(delimiter + " "), delimiter)]
+    names = [
+        name.lstrip("# ").lower() for name in split(lines[start].text.rstrip(delimiter + " "), delimiter)
+    ]
     if absent := [name for name in _TIMING if name not in names]:
         raise ValueError(f"its table of samples has no column {absent[0]!r}. Export it again.")
     rows = {}
     for number, text in takewhile(lambda line: not _is_heading(line), lines[start + 1 :]):
         cells = split(text, delimiter)
-        if any(cells) and (len(cells) < len(names) or any(cells[len(names) :])):
+        is_cut = len(cells) < len(names) or (number == lines[-1].number and not cells[len(names) - 1])
+        if any(cells) and (is_cut or any(cells[len(names) :])):
             raise ValueError(
                 f"line {number} has {len(cells)} cells for {len(names)} columns: it is truncated or damaged."
             )

@@ -114,7 +114,7 @@ def _parse(content: memoryview) -> tuple[list[_Channel], list[_Frame]]:
     }
     state_type, state_at = variables.get(b"State", (len(_DTYPES), 0))
 
-    frames = []
+    frames: list[_Frame] = []
     for (position,) in _unpack(struct.Struct("<I"), content, table, n_frames):
         start, length = _unpack(_FRAME, content, position)[0]
         require_bytes(start + length, len(content), f"frame {len(frames) + 1}")

@@ -1,7 +1,7 @@
 """What a column of times says: the sampling rate, the breaks, and each sweep's time zero.
 
-A column is either computed from the sample number, and exact up to its rounding, or read off a computer's clock
-as samples arrive, in which case it jitters and only tells which of the usual rates the amplifier ran at.
+A column is either computed from the sample number, and exact up to its rounding, or read off a computer's
+clock as samples arrive. Then it jitters, and only tells which of the usual rates the amplifier ran at.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import pandas as pd
 from ..._core.typing import Array
 from .common import rate_from_interval
 from .names import SECONDS_PER
+from .numerals import TIME_OF_DAY
 
 _USUAL_RATES = np.array(
     [
@@ -39,11 +40,20 @@ class Clock:
 
 def read_clock(times: Array | None, unit: str, sfreq: float | None, n_times: int) -> Clock:
     """Read a column of times, if there is one. A given `sfreq` stands, whatever the column says."""
-    if times is not None and times.dtype == object:
-        times, unit = seconds_from_text(times), "s"
-    if times is None or len(times) < 2 or not np.isfinite(times).all() or not (np.diff(times) > 0).any():
+    cause = (
+        "it does not give its sampling rate"
+        if times is None
+        else "its column of times gives no sampling rate"
+    )
+    if times is not None:
+        times, unit = (
+            (fill_times(_seconds_from_text(times)), "s")
+            if times.dtype == object
+            else (fill_times(times), unit)
+        )
+    if times is None or not (np.diff(times) > 0).any():
         if sfreq is None:
-            raise ValueError("it does not give its sampling rate. Pass sfreq=, in Hz.")
+            raise ValueError(f"{cause}. Pass sfreq=, in Hz.")
         return Clock(sfreq, np.array([0]), np.array([0.0]))
 
     unix_unit = unix_time_unit(times)
@@ -59,7 +69,7 @@ def read_clock(times: Array | None, unit: str, sfreq: float | None, n_times: int
             step * seconds, 2e-6 + 4 * misfit / (step * longest) if is_exact else None, is_wall_clock
         )
     restarts = (times[firsts[1:]] <= times[firsts[1:] - 1]).any()
-    has_sweeps = bool(restarts or times[0] < 0) and not is_wall_clock
+    has_sweeps = bool(restarts or times[0] < -step / 2) and not is_wall_clock
     tmins = np.round(times[firsts] / step, 6) if has_sweeps else np.zeros(len(firsts))
     # Rounded times would put zero a hair off its sample.
     tmins = np.where(np.abs(tmins - np.round(tmins)) <= misfit / step + 0.05, np.round(tmins), tmins)
@@ -68,26 +78,35 @@ def read_clock(times: Array | None, unit: str, sfreq: float | None, n_times: int
 
 def unix_time_unit(times: Array) -> float | None:
     """Return the unit in seconds if these are times since 1970, and otherwise None."""
-    low, high = _UNIX_TIMES
-    return next(
-        (
-            unit
-            for unit in (1.0, 1e-3, 1e-6, 1e-9)
-            if low < np.min(times) * unit <= np.max(times) * unit < high
-        ),
-        None,
-    )
-
-
-def seconds_from_text(texts: Array) -> Array | None:
-    """Read ISO dates with times, or times of day, as times since 1970; None if they are neither."""
-    cells = pd.Series(texts, dtype=str).str.replace(",", ".")
-    of_day = cells.str.extract(r"(?:^|[ T])(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?)(?:Z|[+-][\d:]+)?$").astype(float)
-    seconds = of_day.to_numpy() @ [3600.0, 60.0, 1.0]
-    if not np.isfinite(seconds).all():
+    known = times[np.isfinite(times)]
+    if not known.size or known[-1] < known[0]:
         return None
+    low, high = _UNIX_TIMES
+    first, last = float(known.min()), float(known.max())
+    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if low < first * unit <= last * unit < high), None)
+
+
+def _seconds_from_text(texts: Array) -> Array:
+    """Read times of day, with or without dates, as times since 1970; NaN for anything else."""
+    parts = pd.Series(texts, dtype=str).str.replace(",", ".").str.extract(TIME_OF_DAY).astype(float)
+    seconds = parts.to_numpy() @ [3600.0, 60.0, 1.0]
     # Only differences matter, so dates in any order of day and month are passed over, and midnight is undone.
-    return np.unwrap(seconds, period=86_400) + _UNIX_TIMES[0] + 86_400
+    known = np.isfinite(seconds)
+    seconds[known] = np.unwrap(seconds[known], period=86_400) + _UNIX_TIMES[0] + 86_400
+    return seconds
+
+
+def fill_times(times: Array) -> Array | None:
+    """Bridge a few missing times; None if too few are known to make a clock."""
+    known = np.flatnonzero(np.isfinite(times))
+    if len(known) < max(2, len(times) / 2):
+        return None
+    if len(known) == len(times):
+        return times.astype(np.float64)
+    numbers = np.arange(len(times))
+    step = np.median(np.diff(times[known]) / np.diff(known))
+    beyond_ends = numbers - np.clip(numbers, known[0], known[-1])
+    return np.interp(numbers, known, times[known]) + step * beyond_ends
 
 
 def _resolution(times: Array) -> float:
@@ -138,14 +157,14 @@ def _only_plausible_unit(step: float) -> float:
     units = [unit for unit in (1.0, 1e-3, 1e-6) if low <= round(1 / (step * unit), 3) < high]
     if len(units) != 1:
         raise ValueError(
-            f"its times go up by {step:g}, in no stated unit: that is {1 / step:g} Hz if they are seconds and "
-            f"{1000 / step:g} Hz if milliseconds. Pass sfreq=, in Hz."
+            f"its times go up by {step:g}, in no stated unit: that is {1 / step:g} Hz if they are seconds "
+            f"and {1000 / step:g} Hz if milliseconds. Pass sfreq=, in Hz."
         )
     return units[0]
 
 
 def _rate(interval: float, uncertainty: float | None, is_wall_clock: bool) -> float:
-    """Turn a fitted interval into a rate; `uncertainty` is relative, and None for times that jitter."""
+    """Turn a fitted interval into a rate; `uncertainty` is relative, and None if the times jitter."""
     errors = np.abs(_USUAL_RATES * interval - 1)
     tolerance = (
         _CLOCK_TOLERANCE if uncertainty is None or is_wall_clock else min(uncertainty, _CLOCK_TOLERANCE)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ..._core.typing import Array
 from .._recording import Recording, event_table
-from .clock import Clock, read_clock, unix_time_unit
+from .clock import Clock, fill_times, read_clock, unix_time_unit
 from .common import ReadOptions, unique_names, warn
-from .names import Role, channel_types, names_a_trial, role_of, split_unit
+from .names import Role, channel_types, names_a_trial, names_an_electrode, role_of, split_unit
 from .triggers import merge_events, trigger_events
 
 
@@ -34,47 +35,25 @@ def from_columns(columns: list[Column], path: Path, options: ReadOptions) -> Rec
     if not signals:
         raise ValueError(f"none of its columns holds a signal: {[column.name for column in columns][:20]}.")
     data = np.array([column.values for column in signals], dtype=np.float64)
-    clock = _choose_clock([column for column in columns if column.role == "time"], options, data.shape[1])
+    clock = choose_clock(columns, options, data.shape[1])
     if _holds_trials(signals, clock, options):
         return _from_trials(signals, data, clock, options)
 
     clock = _split_at_trial_numbers(clock, [column for column in columns if column.role == "trial"])
-    triggers = [column for column in columns if column.role == "trigger"]
-    events = [trigger_events(column.values, clock.sfreq, column.name) for column in triggers]
-    if clock.has_sweeps or options.tmin is not None:
-        zeros = clock.firsts / clock.sfreq - options.sweep_start(clock.tmins)
-        labels = [column for column in triggers if _labels_sweeps(column, clock.firsts)][:1]
-        sweeps = {"onset": zeros, "name": labels[0].values[clock.firsts] if labels else "sweep"}
-        if labels:
-            sweeps["channel"] = labels[0].name
-        others = [
-            table
-            for column, table in zip(triggers, events, strict=True)
-            if not _labels_sweeps(column, clock.firsts)
-        ]
-        events = [event_table(sweeps), *others]
     names = unique_names([column.name for column in signals])
     return Recording(
         data,
         clock.sfreq,
         names,
-        merge_events(events),
+        _events([column for column in columns if column.role == "trigger"], clock, options),
         ch_types=channel_types(names, "eeg"),
         units=options.unit or [column.unit for column in signals],
         joins=clock.firsts,
     )
 
 
-def is_counter(values: Array) -> bool:
-    """Whether the values count up by one, starting again now and then."""
-    if values.dtype == object or len(values) < 3 or not (values == np.round(values)).all():
-        return False
-    steps = np.diff(values.astype(np.float64))
-    return bool(np.mean(steps == 1) >= 0.9)
-
-
 def _assign_roles(columns: list[Column], path: Path, options: ReadOptions) -> list[Column]:
-    assigned = []
+    assigned: list[Column] = []
     # A ramp is an axis only beside something that is not one.
     has_signal = not all(column.is_text or _is_ramp(column.values) for column in columns)
     for index, column in enumerate(columns):
@@ -100,27 +79,34 @@ def _assign_roles(columns: list[Column], path: Path, options: ReadOptions) -> li
 
 def _role_by_content(column: Column, *, leads: bool) -> Role:
     """Recognise a counter or a column of times that no name gives away."""
-    values = column.values
-    if column.name and not (leads and len(values) >= 20):
+    if column.name and not (leads and len(column.values) >= 20 and not names_an_electrode(column.name)):
         return "signal"
-    if is_counter(values) and (leads or len(values) >= 20):
-        return "time" if values[0] < 0 else "counter"
-    is_unix_time = len(values) > 2 and unix_time_unit(values) and np.mean(np.diff(values) >= 0) > 0.9
+    values = fill_times(column.values)
+    if values is None or len(values) < 3:
+        return "signal"
+    steps = np.diff(values)
+    if np.mean(steps == 1) >= 0.9 and not (values % 1).any() and (leads or len(values) >= 20):
+        return "time" if values[0] < 0 else "counter"  # samples counted from the stimulus give its time
+    is_unix_time = unix_time_unit(values) and np.mean(steps >= 0) > 0.9
     return "time" if is_unix_time or (leads and _is_ramp(values)) else "signal"
 
 
 def _is_ramp(values: Array) -> bool:
-    """Whether nearly all steps are the same, up to the rounding of a printed time."""
-    if len(values) < 3 or not np.isfinite(values).all():
+    """Whether nearly all steps are the same, or one of the two that rounding a time can leave."""
+    steps = np.diff(values[np.isfinite(values)].astype(np.float64))
+    if len(steps) < 2:
         return False
-    steps = np.diff(values.astype(np.float64))
-    usual = np.median(steps)
-    return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.51 * usual) >= 0.95)
+    low, high = np.quantile(steps, [0.1, 0.9], method="nearest")
+    is_either = np.minimum(np.abs(steps - low), np.abs(steps - high)) <= 0.01 * low
+    return bool(
+        low > 0 and high <= 2.01 * low and is_either.mean() >= 0.95 and (len(steps) > 10 or high < 1.01 * low)
+    )
 
 
-def _choose_clock(times: list[Column], options: ReadOptions, n_times: int) -> Clock:
+def choose_clock(columns: list[Column], options: ReadOptions, n_times: int) -> Clock:
     """Read the first column of times that gives a rate."""
     errors = []
+    times = [column for column in columns if column.role == "time"]
     for column in sorted(times, key=lambda column: column.is_text):
         try:
             return read_clock(column.values, column.unit, options.sfreq, n_times)
@@ -134,7 +120,7 @@ def _choose_clock(times: list[Column], options: ReadOptions, n_times: int) -> Cl
 def _holds_trials(signals: list[Column], clock: Clock, options: ReadOptions) -> bool:
     if options.layout is not None:
         return "trials" in options.layout
-    if any(column.name for column in signals) or options.ch_names:
+    if any(column.name and not column.name.isdecimal() for column in signals) or options.ch_names:
         return all(names_a_trial(column.name) for column in signals)
     if options.tmin is None and clock.has_sweeps and len(clock.firsts) == 1 and len(signals) > 1:
         raise ValueError(
@@ -169,6 +155,19 @@ def _split_at_trial_numbers(clock: Clock, numbers: list[Column]) -> Clock:
     if not 1 < len(firsts) <= len(values) / 2:
         return clock
     return replace(clock, firsts=firsts, tmins=np.zeros(len(firsts)), has_sweeps=True)
+
+
+def _events(triggers: list[Column], clock: Clock, options: ReadOptions) -> pd.DataFrame:
+    """List the triggers' events, and one for each sweep, which a column of labels may name."""
+    has_sweeps = clock.has_sweeps or options.tmin is not None
+    sweeps = {"onset": clock.firsts / clock.sfreq - options.sweep_start(clock.tmins), "name": "sweep"}
+    events = []
+    for column in triggers:
+        if not (has_sweeps and _labels_sweeps(column, clock.firsts)):
+            events.append(trigger_events(column.values, clock.sfreq, column.name))
+        elif "channel" not in sweeps or column.name == options.trigger:
+            sweeps |= {"name": column.values[clock.firsts], "channel": column.name}
+    return merge_events([event_table(sweeps), *events] if has_sweeps else events)
 
 
 def _labels_sweeps(column: Column, firsts: Array) -> bool:

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._core.typing import Array
 from .common import warn
 from .names import is_unit
-from .numerals import MISSING, find_decimal_mark, is_number, to_number
+from .numerals import MISSING, TIME_OF_DAY, find_decimal_mark, is_number, to_number
 from .text import Line
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # in order of preference; a space stands for any run of blanks
@@ -21,6 +21,9 @@ _COMMENT_MARKS = ("#", "%", "//")
 _SEPARATOR = "\x1f"  # stands for the delimiter once quotes are dealt with
 _MAX_TITLE_ROWS = 1000
 _SAMPLE_CHARACTERS = 20_000
+# Before 3.1, pandas may round the last digit wrongly unless it is told not to.
+_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 
 
 @dataclass(frozen=True)
@@ -49,15 +52,19 @@ class Table:
         if not is_text.any():
             return np.array(numbers, dtype=np.float64)[codes]
         texts = np.array(["" if cell in MISSING else cell for cell in distinct], dtype=object)[codes]
-        is_numeral = np.array([_looks_numeric(cell) for cell in distinct])[codes]
-        if mixed or is_numeral.sum() < (texts != "").sum() / 2:
+        is_time = np.array([TIME_OF_DAY.search(cell[-40:]) is not None for cell in distinct])[codes]
+        if 2 * is_time.sum() > len(texts):
+            is_text &= ~is_time
+        elif 2 * np.array([_looks_numeric(cell) for cell in distinct])[codes].sum() < (texts != "").sum():
+            return texts
+        if mixed or not is_text.any():
             return texts
         row = int(is_text.argmax())
         label = repr(self.names[index]) if self.names and self.names[index] else index + 1
         hint = f" with the decimal mark {self.decimal!r} (see decimal=)" if is_number(texts[row]) else ""
         raise ValueError(
             f"line {self.rows[row].number} has {texts[row][:40]!r} in column {label}, which is not a "
-            f"number{hint}. Correct or delete it."
+            f"{'time' if is_time.any() else 'number'}{hint}. Correct or delete it."
         )
 
 
@@ -70,11 +77,13 @@ def parse_table(lines: list[Line], path: Path, decimal: str | None, delimiter: s
     sample_cells = [split(line.text, delimiter) for line in sample]
     start = _find_first_row(lines, sample_cells, delimiter)
     rows = _data_rows(lines[start:], delimiter, path)
-    cells = (cell for row in rows for cell in split(row.text, delimiter))
-    decimal = decimal or find_decimal_mark(cells, delimiter)
+    decimal = decimal or decimal_mark_of(rows, delimiter)
     frame = read_cells(rows, delimiter, decimal)
     above = [line for line in lines[:start] if any(split(line.text, delimiter))]
     names, units, n_used = _read_header(above, delimiter, frame)
+    # A delimiter at the end of each line makes an empty column.
+    while frame.shape[1] > 1 and not any(names[-1:]) and frame.iloc[:, -1].isna().all():
+        frame, names, units = frame.iloc[:, :-1], names[:-1], units[:-1]
     return Table([line.text for line in above[: len(above) - n_used]], names, units, rows, frame, decimal)
 
 
@@ -90,6 +99,13 @@ def split(text: str, delimiter: str) -> list[str]:
         return [text]
 
 
+def decimal_mark_of(rows: list[Line], delimiter: str) -> str:
+    """Tell the decimal mark, without splitting the rows that can hold none."""
+    marks = '."' if delimiter == "," else ".,"
+    marked = (text for _, text in rows if marks[0] in text or marks[1] in text)
+    return find_decimal_mark((cell for text in marked for cell in split(text, delimiter)), delimiter)
+
+
 def read_cells(rows: list[Line], delimiter: str, decimal: str) -> pd.DataFrame:
     """Parse rows, which must all have the same number of cells."""
     texts = [
@@ -99,7 +115,7 @@ def read_cells(rows: list[Line], delimiter: str, decimal: str) -> pd.DataFrame:
         for _, text in rows
     ]
     widths = np.array([text.count(_SEPARATOR) + 1 for text in texts])
-    usual = int(np.bincount(widths).argmax())
+    usual = int(np.bincount(widths[:-1] if len(widths) > 1 else widths).argmax())  # the last may be cut short
     for index in np.flatnonzero(widths != usual):
         if widths[index] < usual or texts[index].split(_SEPARATOR, usual)[-1].strip(" \t" + _SEPARATOR):
             cause = "the file is truncated: " if index == len(rows) - 1 and widths[index] < usual else ""
@@ -119,8 +135,8 @@ def read_cells(rows: list[Line], delimiter: str, decimal: str) -> pd.DataFrame:
         skip_blank_lines=False,
         keep_default_na=False,
         na_values=list(MISSING),
-        float_precision="round_trip",
         low_memory=False,
+        **_EXACT_FLOATS,
     )
 
 
@@ -170,39 +186,65 @@ def _find_delimiter(lines: list[Line], sample: list[Line], decimal: str | None) 
 
 
 def _find_first_row(lines: list[Line], sample: list[list[str]], delimiter: str) -> int:
-    """Find the first line that has numbers where the later ones do."""
+    """Find the first line that has numbers where the later ones do.
+
+    A row with a damaged cell counts too, so that it is reported and not passed over as a title.
+    """
     counts = Counter(index for cells in sample for index, cell in enumerate(cells) if is_number(cell))
     numeric = sorted(index for index, count in counts.items() if 2 * count >= len(sample))
     if not numeric:
         raise ValueError("its format is unknown: it is text, but holds no table of numbers.")
     for start, line in enumerate(lines[:_MAX_TITLE_ROWS]):
         cells = split(line.text, delimiter)
+        if _is_comment(line) or _is_setting(cells) or _numbers_the_columns(cells, sample):
+            continue
         held = [cells[index] for index in numeric if index < len(cells)]
         n_numbers, n_filled = sum(map(_looks_numeric, held)), sum(cell not in MISSING for cell in held)
-        if _is_comment(line) or not held or _numbers_the_columns(cells, sample):
-            continue
-        if n_numbers == n_filled and len(held) == len(numeric) and any(held):
-            # A lone number in a padded row, above a header, is a title.
-            if 2 * n_numbers >= len(numeric) or not _has_header_below(
-                lines[start + 1 : start + 5], delimiter
-            ):
+        if n_numbers == len(numeric):
+            if len(numeric) > 1 or not _has_header_below(lines[start + 1 : start + 3], delimiter):
                 return start
-        elif _looks_numeric(held[0]) and 2 * n_numbers >= len(numeric):
-            return start  # a damaged row, which must be reported and not passed over as a title
+            continue
+        has_gaps = n_numbers == n_filled and len(held) == len(numeric) and any(held)
+        is_damaged = 2 * n_numbers >= len(numeric) and len(cells) >= len(sample[0]) / 2
+        if (has_gaps or is_damaged) and not _has_header_below(lines[start + 1 : start + 6], delimiter):
+            return start
     raise ValueError(f"there is no table of numbers in its first {_MAX_TITLE_ROWS} lines.")
 
 
+def _is_setting(cells: list[str]) -> bool:
+    """Whether a row is like ``Sampling rate,250``."""
+    filled = [cell for cell in cells if cell]
+    is_pair = len(filled) == 2 and filled[0] == cells[0] and is_number(filled[1])
+    return is_pair and re.search(r"rate|freq|\bfs\b|[=:]$", filled[0], re.IGNORECASE) is not None
+
+
 def _has_header_below(lines: list[Line], delimiter: str) -> bool:
-    return any(not any(map(is_number, split(line.text, delimiter))) for line in lines)
+    rows = (split(line.text, delimiter) for line in lines if not _is_comment(line))
+    return any(
+        len(cells) > 1 and all(cell not in MISSING and not is_number(cell) for cell in cells)
+        for cells in rows
+    )
 
 
 def _numbers_the_columns(cells: list[str], sample: list[list[str]]) -> bool:
-    """Whether a row is a header such as ``0,1,2``, as pandas writes for columns without names."""
-    labels = cells[1:] if cells[0] == "" else cells
-    if not any(labels == [str(number) for number in range(first, first + len(labels))] for first in (0, 1)):
-        return False
+    """Whether a row is a header of numbers: pandas' ``0,1,2``, or a label and then counts or times."""
+    if not is_number(cells[0]):
+        numbers = np.array(
+            [to_number(cell.replace(",", "."), ".") for cell in cells[1:] if cell], dtype=float
+        )
+        steps = np.diff(numbers)
+        if len(numbers) < 3:
+            return (
+                numbers.tolist() in ([0], [1], [0, 1], [1, 2])
+                and not re.search(r"\d", cells[0])
+                and is_number(sample[0][0])
+            )
+        # Rows that are named and all rise evenly are data.
+        is_even = bool(np.all(np.abs(steps - steps.mean()) < 0.5 * steps.mean()))
+        return is_even and (is_number(sample[0][0]) or not re.search(r"\d", cells[0]))
+    counts = ([str(number) for number in range(first, first + len(cells))] for first in (0, 1))
     has_fractions = all(any(re.search(r"[.,]\d", cell) for cell in row) for row in sample)
-    return bool(labels) and (cells[0] == "" or (has_fractions and len(labels) > 1))
+    return len(cells) > 1 and cells in counts and has_fractions
 
 
 def _data_rows(lines: list[Line], delimiter: str, path: Path) -> list[Line]:
@@ -225,8 +267,8 @@ def _read_header(above: list[Line], delimiter: str, frame: pd.DataFrame) -> tupl
     if not above:
         return [], [], 0
     last = _header_cells(above[-1], delimiter, frame)
-    units = [cell.strip("()[]") for cell in last]
-    if len(above) > 1 and 2 * sum(map(is_unit, units)) >= max(1, sum(map(bool, units))):
+    units = [cell.strip("()[]-") for cell in last]
+    if len(above) > 1 and last and 2 * sum(map(is_unit, units)) >= sum(map(bool, units)):
         names = _header_cells(above[-2], delimiter, frame)
         if names:
             return names, units, 2
@@ -252,9 +294,10 @@ def _header_cells(line: Line, delimiter: str, frame: pd.DataFrame) -> list[str]:
         cells.insert(0, "")
     n_filled = sum(map(bool, cells))
     if len(cells) == width:
-        is_setting = is_comment and re.search(r"[=:]", text)
+        is_setting = _is_setting(cells) or ((is_comment or width == 1) and re.search(r"[=:]", text))
         return cells if (2 * n_filled > width or (n_filled and not cells[0])) and not is_setting else []
-    if n_filled > 1 and not is_comment and delimiter != " " and not re.search(r"[=:]|, ", text):
+    is_title = is_comment or delimiter == " " or re.search(r"[=:]|, ", text) or any(map(is_number, cells))
+    if n_filled > 1 and not is_title:
         raise ValueError(
             f"its header, on line {line.number}, has {len(cells)} names, but the rows have {width} cells. "
             "Give each column a name."

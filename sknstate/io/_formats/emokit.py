@@ -9,19 +9,19 @@ from .common import ReadOptions
 from .delimited import Table
 from .plain_table import table_columns
 
-_GYROSCOPE = ("X Value", "Y Value", "Z Value")
+_GYROSCOPE = ("x value", "y value", "z value")
 
 
 def recognises(table: Table) -> bool:
     """Whether emokit wrote this table."""
-    return {"F3 Value", "F3 Quality", "AF4 Value", "AF4 Quality"} <= set(table.names)
+    return {"f3 value", "f3 quality", "af4 value", "af4 quality"} <= {name.lower() for name in table.names}
 
 
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     """Keep the electrodes' values, which are in microvolts."""
     columns = [
-        replace(column, unit="uV") if column.name.endswith(" Value") else column
+        replace(column, unit="uV") if column.name.lower().endswith(" value") else column
         for column in table_columns(table, options)
-        if column.name not in _GYROSCOPE
+        if column.name.lower() not in _GYROSCOPE
     ]
     return from_columns(columns, path, replace(options, layout=("times", "channels")))

@@ -10,6 +10,7 @@ from ..._core.typing import Array
 from .._recording import event_table
 from .common import ReadOptions
 from .delimited import split
+from .names import SECONDS_PER, split_unit, words
 from .numerals import MISSING, find_decimal_mark, to_number
 from .text import read_lines
 
@@ -50,7 +51,10 @@ def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
     lines = read_lines(path, options.encoding)
     for start, line in enumerate(lines):  # noqa: B007
         delimiter = max("\t;,", key=line.text.count)
-        header = [name.lower() for name in split(line.text, delimiter)]
+        header = [
+            "_".join(words(split_unit(name)[0] if _in_seconds(name) else name))
+            for name in split(line.text, delimiter)
+        ]
         if "onset" in header:
             break
     else:
@@ -82,6 +86,10 @@ def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
         np.nan_to_num(_seconds(columns["duration"], list(rows), options)) if "duration" in columns else 0.0
     )
     return event_table({"onset": onsets, "duration": durations, "name": names})
+
+
+def _in_seconds(name: str) -> bool:
+    return SECONDS_PER.get(split_unit(name)[1].casefold()) == 1
 
 
 def _seconds(cells: list[str], line_numbers: list[int], options: ReadOptions) -> Array:

@@ -19,17 +19,17 @@ def read(path: Path, options: ReadOptions) -> Recording:
     """Read a raw or an epochs file."""
     blocks = _list_blocks(path)
     if FIFF.FIFFB_MNE_EPOCHS in blocks:
-        return load(mne.read_epochs(path, verbose="error"), options)
+        return load(mne.read_epochs(path, verbose="error"), options, has_types=True)
     if not blocks & _RAW_BLOCKS:
         raise ValueError("this FIF file holds neither a continuous recording nor epochs.")
     raw = mne.io.read_raw_fif(path, verbose="error")
     for part in raw.filenames[1:]:
         _list_blocks(Path(part))
-    return load(raw, options)
+    return load(raw, options, has_types=True)
 
 
 def _list_blocks(path: Path) -> set[int]:
-    """Return the kinds of block in the file. MNE would read one that ends inside a block as if it were whole."""
+    """Return the kinds of block in a file. MNE takes one that ends inside a block for whole."""
     blocks, depth = set(), 0
     with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
         while len(header := file.read(_TAG.size)) == _TAG.size:

@@ -9,9 +9,9 @@ import numpy as np
 from ..._core.typing import Array
 from .._recording import Recording, event_table, volts_per
 from .common import ReadOptions, rate_from_interval, unique_names
-from .delimited import Table, read_cells, split
+from .delimited import Table, decimal_mark_of, read_cells, split
 from .names import SECONDS_PER, channel_types
-from .numerals import find_decimal_mark, is_number, to_number
+from .numerals import is_number, to_number
 from .text import Line
 from .triggers import merge_events
 
@@ -40,16 +40,37 @@ def recognises(lines: list[Line]) -> bool:
 
 def from_lines(lines: list[Line], options: ReadOptions) -> Recording:
     """Read the blocks as sweeps, and the comments as events."""
-    openings = {index: match for index, line in enumerate(lines) if (match := _OPENING.match(line.text))}
-    delimiter = next(iter(openings.values()))[1] or "\t"
-    rows = (line for line in lines[min(openings) :] if not _SETTING.match(line.text))
-    decimal = options.decimal or find_decimal_mark(
-        (cell for row in rows for cell in split(row.text, delimiter)), delimiter
+    blocks = _read_blocks(lines, options.decimal)
+    sfreq, names = blocks[0].sfreq, blocks[0].names
+    data, units = (
+        ([block.data for block in blocks], options.unit) if options.unit else _in_common_units(blocks)
     )
-    blocks = [
-        _read_block(lines[start:stop], delimiter, decimal)
-        for start, stop in pairwise([*openings, len(lines)])
-    ]
+    sweeps, comments, start = [], [], 0
+    for block, values in zip(blocks, data, strict=True):
+        sweeps += np.split(values, block.firsts[1:], axis=1)
+        comments += [((start + row) / sfreq, text) for row, text in block.comments]
+        start += values.shape[1]
+    tmins = np.concatenate([block.tmins for block in blocks])
+    recording = Recording.from_sweeps(
+        sweeps,
+        sfreq,
+        names,
+        tmin=options.sweep_start(tmins),
+        ch_types=channel_types(names, "emg"),
+        units=units,
+    )
+    is_continuous = len(sweeps) == 1 and tmins[0] == 0 and options.tmin is None
+    recording.events = merge_events([event_table(comments), *([] if is_continuous else [recording.events])])
+    return recording
+
+
+def _read_blocks(lines: list[Line], decimal: str | None) -> list[_Block]:
+    openings = {index: match for index, line in enumerate(lines) if (match := _OPENING.match(line.text))}
+    delimiter = openings[min(openings)][1] or "\t"
+    rows = [line for line in lines[min(openings) :] if not _SETTING.match(line.text)]
+    decimal = decimal or decimal_mark_of(rows, delimiter)
+    spans = pairwise([*openings, len(lines)])
+    blocks = [_read_block(lines[start:stop], delimiter, decimal) for start, stop in spans]
     first = blocks[0]
     for number, block in enumerate(blocks, 1):
         if (block.sfreq, block.names) != (first.sfreq, first.names):
@@ -57,46 +78,11 @@ def from_lines(lines: list[Line], options: ReadOptions) -> Recording:
                 f"block {number} has {block.names} at {block.sfreq:g} Hz, but block 1 has {first.names} at "
                 f"{first.sfreq:g} Hz. Export them to separate files."
             )
-    data, units = (
-        ([block.data for block in blocks], options.unit) if options.unit else _in_common_units(blocks)
-    )
-    sweeps = [
-        sweep
-        for block, values in zip(blocks, data, strict=True)
-        for sweep in np.split(values, block.firsts[1:], axis=1)
-    ]
-    tmins = np.concatenate([block.tmins for block in blocks])
-    recording = Recording.from_sweeps(
-        sweeps,
-        first.sfreq,
-        first.names,
-        tmin=options.sweep_start(tmins),
-        ch_types=channel_types(first.names, "emg"),
-        units=units,
-    )
-    starts = np.cumsum([0] + [block.data.shape[1] for block in blocks])
-    comments = [
-        ((start + row) / first.sfreq, text)
-        for start, block in zip(starts, blocks, strict=False)
-        for row, text in block.comments
-    ]
-    is_continuous = len(sweeps) == 1 and tmins[0] == 0 and options.tmin is None
-    recording.events = merge_events([event_table(comments), *([] if is_continuous else [recording.events])])
-    return recording
+    return blocks
 
 
 def _read_block(lines: list[Line], delimiter: str, decimal: str) -> _Block:
-    settings, rows, comments = {}, [], []
-    for number, text in lines:
-        if not rows and (key := _SETTING.match(text)):
-            settings[key[1]] = split(
-                text[key.end() :].lstrip('"').lstrip(" ").removeprefix(delimiter), delimiter
-            )
-            continue
-        values, *remarks = _COMMENT.split(text) if "#" in text else (text,)
-        if values := values.rstrip(f" \t{delimiter}" + ('"' if values.count('"') % 2 else "")):
-            comments += [(len(rows), remark.strip(f' \t"{delimiter}')) for remark in remarks]
-            rows.append(Line(number, values))
+    settings, rows, comments = _sort_lines(lines, delimiter)
     if not rows:
         raise ValueError(f"the file is truncated: the block on line {lines[0].number} has no samples.")
     if delimiter not in rows[0].text:
@@ -117,6 +103,26 @@ def _read_block(lines: list[Line], delimiter: str, decimal: str) -> _Block:
     return _Block(
         sfreq, names, _units(settings, n_channels), np.array(channels), *_sweeps(times, rows, sfreq), comments
     )
+
+
+def _sort_lines(
+    lines: list[Line], delimiter: str
+) -> tuple[dict[str, list[str]], list[Line], list[tuple[int, str]]]:
+    """Split a block into its settings, its rows of numbers, and the comments that end some rows."""
+    settings: dict[str, list[str]] = {}
+    rows: list[Line] = []
+    comments = []
+    for number, text in lines:
+        if not rows and (key := _SETTING.match(text)):
+            settings[key[1]] = split(
+                text[key.end() :].lstrip('"').lstrip(" ").removeprefix(delimiter), delimiter
+            )
+            continue
+        values, *remarks = _COMMENT.split(text) if "#" in text else (text,)
+        if values := values.rstrip(f" \t{delimiter}" + ('"' if values.count('"') % 2 else "")):
+            comments += [(len(rows), remark.strip(f' \t"{delimiter}')) for remark in remarks]
+            rows.append(Line(number, values))
+    return settings, rows, comments
 
 
 def _without_padding(cells: list[str]) -> list[str]:
@@ -162,7 +168,7 @@ def _sweeps(times: Array | None, rows: list[Line], sfreq: float) -> tuple[Array,
             f"line {rows[np.argmin(np.isfinite(times))].number} has no time. Correct or delete it."
         )
     steps = np.diff(times)
-    # Times are in seconds or in milliseconds, and long ones are printed with too few digits to tell samples apart.
+    # Times are in seconds or milliseconds. Late ones may have too few digits to tell samples apart.
     seconds = 1e-3 if steps[steps >= 0].sum() * sfreq > 300 * len(steps) else 1.0
     firsts = np.flatnonzero(np.concatenate([[True], steps < 0]))
     skips = np.flatnonzero(steps * seconds * sfreq > 1.75)

@@ -24,6 +24,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         variables = import_extra("pymatreader").read_mat(path)
     else:
         variables = _by_field(scipy.io.loadmat(path, appendmat=False, simplify_cells=True))
+    if {"data", "datastart", "dataend"} <= set(variables):  # `data` holds all its channels end to end
+        raise ValueError("LabChart's MATLAB export is not read. Export it as text, with the block header.")
     exports = [name for name, value in variables.items() if is_export(value)]
     if options.variable in exports or (len(exports) == 1 and options.variable is None):
         return from_export(variables[options.variable or exports[0]], options)
@@ -77,7 +79,7 @@ def _by_field(value: Any) -> Any:
 
 def _flatten(structure: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Name the fields of structures like ``session.eeg``."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in structure.items():
         if isinstance(value, dict):
             flat |= _flatten(value, f"{prefix}{name}.")

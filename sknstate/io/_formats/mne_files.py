@@ -22,11 +22,19 @@ def read(path: Path, options: ReadOptions) -> Recording:
     return load(mne.io.read_raw(path, verbose="error"), options)
 
 
-def load(instance: Any, options: ReadOptions, *, scale: Any = 1.0, units: Sequence[str] = ()) -> Recording:
+def load(
+    instance: Any,
+    options: ReadOptions,
+    *,
+    scale: Any = 1.0,
+    units: Sequence[str] = (),
+    has_types: bool = False,
+) -> Recording:
     """Decode an opened Raw or Epochs.
 
     `scale` is what MNE multiplies the file's numbers by, and `units` are the units that the file gives them,
-    if MNE may have misunderstood those. Both cover every channel, triggers included.
+    if MNE may have misunderstood those. Both cover every channel, triggers included. Unless the format
+    `has_types`, MNE calls nearly everything EEG, and the names tell better.
     """
     require_within_limit(len(instance.ch_names) * int(np.size(instance.times)))
     recording = from_mne(instance)
@@ -39,8 +47,7 @@ def load(instance: Any, options: ReadOptions, *, scale: Any = 1.0, units: Sequen
             if factor != 1:
                 recording.data[index] *= factor
             recording.units[index] = "V" if volts_per(unit) else unit
-        # Most formats store no types, and then MNE calls everything EEG.
-        if recording.ch_types[index] == "eeg":
+        if recording.ch_types[index] == "eeg" and not has_types:
             recording.ch_types[index] = named_types[index]
     return recording
 

@@ -69,6 +69,11 @@ def names_a_trial(name: str) -> bool:
     return re.search(rf"\b{_TRIAL} \d+", " ".join(words(name))) is not None
 
 
+def names_an_electrode(name: str) -> bool:
+    """Whether a name is like ``C3``, ``Pz``, ``ch1`` or ``EMG left``."""
+    return re.search(r"\d|z\b|eeg|emg|ecog|signal|v\b", name, re.IGNORECASE) is not None
+
+
 def is_unit(text: str) -> bool:
     """Whether `text` is a unit of voltage or of time."""
     return volts_per(text) is not None or text.strip().casefold() in SECONDS_PER

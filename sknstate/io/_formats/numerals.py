@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 MISSING = frozenset(["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "(null)", "?"])
+TIME_OF_DAY = re.compile(r"(?:^|[ T_])(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)(?: ?Z| ?[+-][\d:]+| ?[AP]M)?$")
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 
 

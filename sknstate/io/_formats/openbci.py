@@ -1,17 +1,15 @@
-"""The text that the OpenBCI GUI records: with a header of column names since version 5, and before without."""
+"""The text that the OpenBCI GUI records. Its columns are named since version 5, and unnamed before."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from .._recording import Recording
 from .clock import unix_time_unit
 from .columns import Column, from_columns
 from .common import ReadOptions
 from .delimited import Table
-from .names import Role, role_of
+from .names import role_of
 from .plain_table import stated_rate, table_columns
 
 _BOARD_WIDTHS = (16, 8, 4)  # Cyton with Daisy, Cyton, Ganglion
@@ -26,29 +24,26 @@ def recognises(table: Table) -> bool:
 
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     """Keep the EXG channels, which are in microvolts, with the markers and the time stamps."""
+    if len(table.rows) < 2:
+        raise ValueError("the file is truncated: it ends at its first sample.")
     columns = table_columns(table, options)
     if not table.names:
         columns = _name_columns(columns, table.titles)
-    has_exg = any(column.name.startswith("EXG") for column in columns)
-    roles: list[Role] = [
-        "other"
-        if has_exg and role_of(column.name) == "signal" and not column.name.startswith("EXG")
-        else role_of(column.name)
-        for column in columns
-    ]
-    columns = [
-        replace(column, role=role, unit="uV" if role == "signal" else "")
-        for column, role in zip(columns, roles, strict=True)
-    ]
+    signals = [column.name for column in columns if role_of(column.name) == "signal"]
+    # Someone may have put the electrodes' names in place of "EXG Channel 0".
+    electrodes = [name for name in signals if not name.lower().startswith(("analog", "digital", "aux"))]
+    for index, column in enumerate(columns):
+        if column.name in electrodes:
+            columns[index] = replace(column, role="signal", unit="uV")
+        elif column.name in signals:
+            columns[index] = replace(column, role="other")
     rate = options.sfreq or stated_rate(table.titles)
     return from_columns(columns, path, replace(options, sfreq=rate, layout=("times", "channels")))
 
 
 def _name_columns(columns: list[Column], titles: list[str]) -> list[Column]:
     """Name the older layout: a counter, the channels, accelerometer or auxiliary values, and time stamps."""
-    n_untimed = len(columns)
-    while n_untimed and _holds_times(columns[n_untimed - 1]):
-        n_untimed -= 1
+    n_untimed = next((index for index, column in enumerate(columns) if _holds_times(column)), len(columns))
     n_values = n_untimed - 1
     if stated := re.search(r"Number of channels\s*=\s*(\d{1,4})", "\n".join(titles), re.IGNORECASE):
         n_channels = int(stated[1])
@@ -67,4 +62,4 @@ def _name_columns(columns: list[Column], titles: list[str]) -> list[Column]:
 
 
 def _holds_times(column: Column) -> bool:
-    return column.is_text or bool(np.isnan(column.values).all() or unix_time_unit(column.values))
+    return column.is_text or unix_time_unit(column.values[:-1]) is not None  # the last row may be cut short

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._core.typing import Array
 from .._recording import Recording, volts_per
 from .columns import Column, from_columns
 from .common import ReadOptions
@@ -79,7 +80,7 @@ def _time_runs_across(table: Table, columns: list[Column], options: ReadOptions)
     numeric = [column for column in columns if not column.is_text]
     shape = (len(table.rows), len(numeric))
     # Names like t1, t2, ... t900 number the samples, if there are far more of them than rows.
-    stems = {re.sub(r"[-+.,\d]+", "", column.name) for column in numeric[1:]}
+    stems = {_stem(column) for column in numeric[1:]}
     is_named = any(column.name and not is_number(column.name) for column in numeric)
     if is_named and not (len(stems) == 1 and shape[1] >= max(200, 4 * shape[0])):
         return False
@@ -88,23 +89,28 @@ def _time_runs_across(table: Table, columns: list[Column], options: ReadOptions)
 
 
 def _transpose(table: Table, columns: list[Column]) -> list[Column]:
-    """Make a column of each row. Text at the start of a row names it, and a header of numbers holds times."""
+    """Make a column of each row. Text in a row names it, and a header of numbers holds times."""
     names = next((column.values for column in columns if column.is_text), [""] * len(table.rows))
     numeric = [column for column in columns if not column.is_text and not np.isnan(column.values).all()]
-    # Under a header, the columns before the samples describe the rows: a trial's number, say.
-    if table.names and numeric:
-        stem = re.sub(r"[-+.,\d]+", "", numeric[-1].name)
-        numeric = [
-            column
-            for column in numeric
-            if column.name and re.sub(r"(?<=\d)[eE](?=[-+])|[-+.,\d]+", "", column.name) == stem
-        ]
+    # Columns before the samples may describe the rows: with a trial's number, say.
+    if table.names:
+        numeric = [column for column in numeric if column.name and _stem(column) == _stem(numeric[-1])]
+    elif len(numeric) > 1 and _numbers_the_rows(numeric[0].values) and (numeric[1].values % 1).any():
+        numeric = numeric[1:]
     if not numeric:
         raise ValueError("its rows hold no samples. Check layout=.")
     samples = np.array([column.values for column in numeric]).T
     rows = [Column(str(name), values) for name, values in zip(names, samples, strict=True)]
-    times = [to_number(column.name, table.decimal) if column.name else None for column in numeric]
-    if None in times:
+    if not all(is_number(column.name) for column in numeric):
         return rows
-    corner = table.names[0] if role_of(table.names[0]) == "time" else ""
-    return [Column(corner, np.array(times, dtype=np.float64)), *rows]
+    times = np.array([to_number(column.name, table.decimal) for column in numeric], dtype=np.float64)
+    return [Column(table.names[0] if role_of(table.names[0]) == "time" else "", times), *rows]
+
+
+def _stem(column: Column) -> str:
+    """Return a column's name without the number in it."""
+    return re.sub(r"[-+]?[\d.,]+([eE][-+]?\d+)?", "", column.name)
+
+
+def _numbers_the_rows(values: Array) -> bool:
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _BYTE_ORDER_MARKS = {
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # The micro sign, the degree sign and the no-break space are the same bytes in nearly all Windows code pages.
 _DEPENDS_ON_CODE_PAGE = re.compile(r"[^\x00-\x7fµ°\xa0]")
+_FULL_WIDTH = re.compile(r"[\uff01-\uff5e\u3000]+")
 _PLAIN_FORMS = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-"}
 _PLAIN_FORMS |= dict.fromkeys("\xa0\u202f\u2009", " ")
 
@@ -31,22 +33,31 @@ class Line(NamedTuple):
 def looks_like_text(head: bytes) -> bool:
     """Whether the first bytes of a file could be text."""
     text = head.decode(_marked_encoding(head) or "latin-1", errors="ignore")
-    return not _CONTROL_CHARACTERS.search(text.rstrip("\0"))
+    return len(_CONTROL_CHARACTERS.findall(text.rstrip("\0"))) <= len(text) / 100
 
 
 def read_lines(path: Path, encoding: str | None) -> list[Line]:
     """Decode a file, and list its lines without the blank ones."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise ValueError(f"text files are read up to {MAX_TEXT_BYTES:,} bytes. Split it, or save it as EDF.")
-    text = _decode(path.read_bytes(), path, encoding)
-    for form, plain in _PLAIN_FORMS.items():
-        text = text.replace(form, plain)
+    text = plain_form(_decode(path.read_bytes(), path, encoding))
     if "\0" in text:
         number = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"line {number} holds zero bytes: the file is damaged. Delete or repair that line.")
     return [
         Line(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()
     ]
+
+
+def plain_form(text: str) -> str:
+    """Replace typographic signs, invisible marks and other systems' line ends with plain ones."""
+    for form, plain in _PLAIN_FORMS.items():
+        text = text.replace(form, plain)
+    return (
+        text
+        if text.isascii()
+        else _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
+    )
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -67,14 +78,17 @@ def _decode(content: bytes, path: Path, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         if stated:
             raise ValueError(
-                f"byte {error.start:,} is not valid {stated}: the file is truncated, or needs another encoding=."
+                f"byte {error.start:,} is not {stated}: the file is truncated, or needs another encoding=."
             ) from error
-    text = content.decode("cp1252", errors="replace")
-    if doubtful := _DEPENDS_ON_CODE_PAGE.search(text):
-        number = text.count("\n", 0, doubtful.start()) + 1
-        warn(
-            path,
-            f"it is not UTF-8, and is read as Windows-1252, which gives {doubtful[0]!r} on line {number}. "
-            "If names look wrong, pass encoding=.",
-        )
-    return text
+    # Line by line, since a file that two programs wrote to may be UTF-8 in part.
+    lines, doubts = [], []
+    for number, line in enumerate(content.splitlines(), 1):
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", errors="replace"))
+            if doubtful := _DEPENDS_ON_CODE_PAGE.search(lines[-1]):
+                doubts.append(f"{doubtful[0]!r} on line {number}")
+    if doubts:
+        warn(path, f"it is not UTF-8, and Windows-1252 gives {doubts[0]}. If that is wrong, pass encoding=.")
+    return "\n".join(lines)

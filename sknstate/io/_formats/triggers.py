@@ -23,7 +23,7 @@ def trigger_events(values: Array, sfreq: float, channel: str, *, idle_high: bool
     """
     idle: str | float = 0.0
     if values.dtype.kind in "OU":
-        values, idle = np.where(values == "0", "", values), ""
+        values, idle = np.where((values == "0") | (values == "0.0"), "", values), ""
     else:
         values = np.where(np.isfinite(values), values, 0.0)
         if len(values) > 50 and np.mean(values[1:] != values[:-1]) > _ANALOGUE_SHARE_OF_CHANGES:

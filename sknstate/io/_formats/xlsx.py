@@ -7,7 +7,7 @@ from typing import Any
 from .._recording import Recording
 from .common import MAX_TEXT_BYTES, ReadOptions, import_extra
 from .numerals import is_number
-from .text import Line
+from .text import Line, plain_form
 from .text_files import from_lines
 
 
@@ -39,7 +39,7 @@ def _lines(sheet: Any) -> list[Line]:
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         cells = ["" if value is None else " ".join(str(value).replace('"', "").split()) for value in row]
         if any(cells):
-            rows[number] = "\t".join(cells).rstrip("\t")
+            rows[number] = plain_form("\t".join(cells)).rstrip("\t")
     width = max((text.count("\t") for text in rows.values()), default=0)
     if width * len(rows) > MAX_TEXT_BYTES:
         raise ValueError(
