@@ -70,6 +70,11 @@ def send(seconds):
     print(json.dumps(pushed))
 
 
+def stolen_seconds():
+    """Time for which a virtual machine's host has withheld its cores. It shows in the worst latencies."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def receive(seconds):
     """Time each decision from the sender's push of its last sample, on the system's one monotonic clock."""
     require_confined()
@@ -77,7 +82,7 @@ def receive(seconds):
     with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command, stdout=subprocess.PIPE) as sender:
         decoder, path = fit_decoder(), Path(folder) / "run.sknlog"
         sender.stdout.readline()
-        last_samples, decided = [], []
+        last_samples, decided, stolen = [], [], stolen_seconds()
         with open_stream(
             "lsl:benchmark", unit="V", marker_stream=False, record=path, duration=seconds
         ) as stream:
@@ -85,6 +90,7 @@ def receive(seconds):
                 decoder.predict(row)
                 decided.append(time.monotonic())
                 last_samples.append(round((row["onset"].item() + WINDOW) * SFREQ) - 1)
+        stolen = stolen_seconds() - stolen
         pushed = np.array(json.loads(sender.stdout.read()))
         is_exact = np.array_equal(read_recording(path).data, samples(0, len(pushed)))
     latencies = 1e3 * (decided - pushed[last_samples])
@@ -96,6 +102,7 @@ def receive(seconds):
         "worst (ms)": latencies.max(),
         "skipped": stream.n_skipped,
         "recording equals what was sent": is_exact,
+        "withheld by the host (s)": stolen,
     }
     print(markdown(pd.DataFrame([figures]), digits=1))
 

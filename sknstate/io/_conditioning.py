@@ -66,7 +66,7 @@ class Conditioner:
 
     def start(self) -> Step:
         """Return a function that conditions one unbroken signal: whole, or if causal in successive chunks."""
-        steps = [self._pick]
+        steps: list[Step] = [self._pick]
         if self._notch is not None:
             steps.append(self._filter(self._notch))
         if self.up != self.down:

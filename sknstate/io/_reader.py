@@ -20,7 +20,7 @@ from ._header import Header
 from ._sources import rows_by_source
 
 
-class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):
     """Turn each row of a table of trials into an epoch, from files, recordings in memory or a live stream.
 
     The continuous signal is referenced, notched, resampled and band-passed, in that order, before the epochs

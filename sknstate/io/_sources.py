@@ -95,7 +95,7 @@ class TrialSource(Source):
         if self._recording is not None:
             return self._identity
         companions = companion_files(self.name, self._read_options.get("events"))
-        return self._identity, tuple(map(_file_version, [self.name, *companions]))
+        return self._identity, tuple(map(_file_version, [Path(self.name), *companions]))
 
     def _header(self) -> Header:
         version = self._version()
@@ -165,7 +165,7 @@ def _content_digest(recording: Recording) -> str:
     return digest.hexdigest()[:16]
 
 
-def _file_version(path: str | Path) -> tuple[int, ...] | None:
+def _file_version(path: Path) -> tuple[int, ...] | None:
     try:
         status = os.stat(path)
     except OSError:

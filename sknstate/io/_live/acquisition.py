@@ -15,6 +15,7 @@ from .ring import Ring
 
 GAP_NAME = "BAD_gap"
 _PAUSE_SECONDS = 0.1
+_REST_SECONDS = 0.01
 
 
 class Acquisition:
@@ -45,6 +46,7 @@ class Acquisition:
         self._timeout = timeout
         self._last_sample = None if duration is None else round(duration * self.header.sfreq)
         self._changed = threading.Condition()
+        self._awaited: list[Callable[[], bool]] = []
         self._writing = threading.RLock()
         self._is_closing = False
         self._error: Exception | None = None
@@ -113,7 +115,12 @@ class Acquisition:
     def _pause(self, is_ready: Callable[[], bool]) -> None:
         if self.device.is_paced:
             with self._changed:
-                self._changed.wait_for(lambda: self.has_ended or is_ready(), _PAUSE_SECONDS)
+                self._awaited.append(is_ready)
+                self._changed.notify_all()
+                try:
+                    self._changed.wait_for(lambda: self.has_ended or is_ready(), _PAUSE_SECONDS)
+                finally:
+                    self._awaited.remove(is_ready)
             return
         stop = self.n_samples + _PAUSE_SECONDS * self.header.sfreq
         with self._writing:
@@ -123,6 +130,11 @@ class Acquisition:
     def _run(self) -> None:
         while not (self._is_closing or self.has_ended):
             self._fetch()
+            # While nobody waits for samples, leave the interpreter to the consumer, who is busy deciding.
+            with self._changed:
+                self._changed.wait_for(
+                    lambda: not all(is_ready() for is_ready in self._awaited), _REST_SECONDS
+                )
         if not self.has_ended:
             self._fetch()  # what the device gathered since the last read belongs in the file too
         self._end()

@@ -143,7 +143,10 @@ class Stream(Source):
         return self._markers(self._count_samples(length), is_wanted)
 
     def mark(self, name: Any, duration: float = 0.0) -> None:
-        """Add a marker, such as a cue just shown, at the next sample to arrive. It is recorded too."""
+        """Add a marker, such as a cue just shown, after the latest sample fetched. It is recorded too.
+
+        That is early by the device's own delay, and by up to 10 ms more.
+        """
         self._acquisition.mark(event_name(name), check_number("duration", duration, 0))
 
     def close(self) -> None:
