@@ -48,5 +48,15 @@ def resolve_sfreq(sfreq: float | None, input_sfreq: float | None) -> float:
     return sfreq
 
 
+def resolve_tmin(tmin: float | None, input_tmin: float | None, sfreq: float) -> float:
+    """Return the time of the first sample in seconds: the parameter, or an MNE input's, or else 0."""
+    if tmin is None:
+        return input_tmin or 0.0
+    tmin = check_number("tmin", tmin)
+    if input_tmin is not None and abs(tmin - input_tmin) * sfreq > 1:
+        raise ValueError(f"tmin is {tmin:g} s, but the input starts at {input_tmin:g} s. Leave tmin unset.")
+    return tmin
+
+
 def _is_finite(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -3,12 +3,14 @@
 import inspect
 import pickle
 
+import joblib
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
 import sknstate
@@ -54,6 +56,21 @@ def test_a_clone_fits_to_the_same_result(case):
     X, y = case.data()
     model = case.make().fit(X, y)
     assert_same(case.output(clone(model).fit(X, y), X), case.output(model, X), tolerance=0)
+
+
+@for_cases()
+def test_fit_only_adds_fitted_attributes_and_use_changes_nothing(case):
+    X, y = case.data()
+    model = case.make()
+    parameters, unfitted = joblib.hash(model.get_params()), set(vars(model))
+    assert model.fit(X, y) is model
+    check_is_fitted(model)
+    assert joblib.hash(model.get_params()) == parameters
+    assert all(name.endswith("_") or name.startswith("_") for name in set(vars(model)) - unfitted)
+    fitted = joblib.hash(model)
+    first = case.output(model, X)
+    assert joblib.hash(model) == fitted
+    assert_same(case.output(model.fit(X, y), X), first, tolerance=0)
 
 
 @for_cases()
