@@ -190,7 +190,7 @@ def _decode(path: Path, options: ReadOptions) -> Recording:
 
 
 def _use_events(recording: Recording, path: Path, events: Any, options: ReadOptions) -> Recording:
-    """Take the caller's events, or those of a file beside the recording, or those of an analogue trigger."""
+    """Take the caller's events, or those of a file beside the recording, or of an analogue trigger."""
     events = find_event_file(path) if events is None else events
     if isinstance(events, str | os.PathLike):
         recording.events = read_event_file(Path(events).expanduser(), path, recording.sfreq, options)
@@ -212,8 +212,8 @@ def _use_trigger(recording: Recording, trigger: str) -> Recording:
         recording = _without_trigger_channel(recording, keys.index(channel_key(str(trigger))))
     else:
         raise ValueError(
-            f"it has no trigger {trigger!r} with any events. Its events come from {sorted(set(sources.dropna()))}, "
-            f"and its channels are {recording.ch_names}."
+            f"it has no trigger {trigger!r} with any events. Its events come from "
+            f"{sorted(set(sources.dropna()))}, and its channels are {recording.ch_names}."
         )
     return recording
 

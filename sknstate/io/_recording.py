@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _VOLTS = {
 }
 
 
+@lru_cache(maxsize=256)
 def volts_per(unit: str) -> float | None:
     """Return the size of `unit` in volts, or None if it is no voltage."""
     return _VOLTS.get(unit.strip().casefold())
@@ -195,7 +197,7 @@ def event_table(events: Any = None) -> pd.DataFrame:
     order = np.argsort(onsets, kind="stable")
     columns = {"onset": onsets, "duration": 0.0, "name": "event", **{key: events[key] for key in events}}
     table = {key: _event_column(key, values, len(onsets))[order] for key, values in columns.items()}
-    return pd.DataFrame(table).astype({"name": str})
+    return pd.DataFrame({**table, "name": pd.Series(table["name"], dtype=str)}, copy=False)
 
 
 def event_name(value: Any) -> str:

@@ -10,7 +10,7 @@ from ..._core.typing import Array
 from .._recording import Recording, event_table
 from .clock import Clock, fill_times, read_clock, unix_time_unit
 from .common import ReadOptions, unique_names, warn
-from .names import Role, channel_types, names_a_trial, names_an_electrode, role_of, split_unit
+from .names import SECONDS_PER, Role, channel_types, names_a_trial, names_an_electrode, role_of, split_unit
 from .triggers import merge_events, trigger_events
 
 
@@ -36,10 +36,13 @@ def from_columns(columns: list[Column], path: Path, options: ReadOptions) -> Rec
         raise ValueError(f"none of its columns holds a signal: {[column.name for column in columns][:20]}.")
     data = np.array([column.values for column in signals], dtype=np.float64)
     clock = choose_clock(columns, options, data.shape[1])
+    _warn_if_times_disagree(columns, clock, path)
     if _holds_trials(signals, clock, options):
         return _from_trials(signals, data, clock, options)
 
-    clock = _split_at_trial_numbers(clock, [column for column in columns if column.role == "trial"])
+    # Under a clock that runs on, the recording is continuous, however it numbers its parts.
+    if options.tmin is not None or not any(column.role == "time" for column in columns):
+        clock = _split_at_trial_numbers(clock, [column for column in columns if column.role == "trial"])
     names = unique_names([column.name for column in signals])
     return Recording(
         data,
@@ -115,6 +118,19 @@ def choose_clock(columns: list[Column], options: ReadOptions, n_times: int) -> C
     if errors and options.sfreq is None:
         raise errors[0]
     return read_clock(None, "", options.sfreq, n_times)
+
+
+def _warn_if_times_disagree(columns: list[Column], clock: Clock, path: Path) -> None:
+    for column in columns:
+        seconds = SECONDS_PER.get(column.unit.casefold())
+        if column.role == "time" and seconds and not column.is_text and _is_ramp(column.values):
+            # Rounding may be off by half a step, so a few steps are taken together.
+            lag = min(20, np.diff(clock.firsts, append=len(column.values)).max() // 3 + 1)
+            interval = np.nanmedian(column.values[lag:] - column.values[:-lag]) * seconds / lag
+            if interval > 0 and abs(interval * clock.sfreq - 1) > 0.1:
+                warn(
+                    path, f"it is read at {clock.sfreq:g} Hz, but {column.name!r} says {1 / interval:.4g} Hz."
+                )
 
 
 def _holds_trials(signals: list[Column], clock: Clock, options: ReadOptions) -> bool:

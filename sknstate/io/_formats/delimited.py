@@ -44,7 +44,7 @@ class Table:
     def column(self, index: int, *, mixed: bool = False) -> Array:
         """Return a column as float64, or as text if it is mostly text or `mixed` allows some."""
         cells = self.cells[index]
-        if cells.dtype.kind in "fiu":
+        if cells.dtype.kind in "fiub":
             return cells.to_numpy(np.float64)
         codes, distinct = pd.factorize(cells.fillna("").astype(str).str.strip())
         numbers = [to_number(cell, self.decimal) for cell in distinct]
@@ -227,24 +227,22 @@ def _has_header_below(lines: list[Line], delimiter: str) -> bool:
 
 
 def _numbers_the_columns(cells: list[str], sample: list[list[str]]) -> bool:
-    """Whether a row is a header of numbers: pandas' ``0,1,2``, or a label and then counts or times."""
-    if not is_number(cells[0]):
-        numbers = np.array(
-            [to_number(cell.replace(",", "."), ".") for cell in cells[1:] if cell], dtype=float
-        )
-        steps = np.diff(numbers)
-        if len(numbers) < 3:
-            return (
-                numbers.tolist() in ([0], [1], [0, 1], [1, 2])
-                and not re.search(r"\d", cells[0])
-                and is_number(sample[0][0])
-            )
-        # Rows that are named and all rise evenly are data.
-        is_even = bool(np.all(np.abs(steps - steps.mean()) < 0.5 * steps.mean()))
-        return is_even and (is_number(sample[0][0]) or not re.search(r"\d", cells[0]))
-    counts = ([str(number) for number in range(first, first + len(cells))] for first in (0, 1))
-    has_fractions = all(any(re.search(r"[.,]\d", cell) for cell in row) for row in sample)
-    return len(cells) > 1 and cells in counts and has_fractions
+    """Whether a row is a header of numbers: pandas' ``0,1,2``, or labels and then counts or times."""
+    n_labels = next((index for index, cell in enumerate(cells) if is_number(cell)), len(cells))
+    numerals = [cell for cell in cells[n_labels:] if cell]
+    counts = ([str(number) for number in range(first, first + len(numerals))] for first in (0, 1))
+    is_count = bool(numerals) and numerals in counts
+    if n_labels == 0:
+        has_fractions = all(any(re.search(r"[.,]\d", cell) for cell in row) for row in sample)
+        return is_count and has_fractions and len(numerals) > 1
+    # Where every row has a name, one like C3 is a channel's, however evenly its values rise.
+    rows_are_named, has_digit = not is_number(sample[0][0]), any(map(str.isdigit, cells[0]))
+    if len(numerals) < 3:
+        return is_count and not rows_are_named and not has_digit
+    steps = np.diff(np.array([to_number(cell.replace(",", "."), ".") for cell in numerals], dtype=float))
+    return bool(np.all(np.abs(steps - steps.mean()) < 0.5 * steps.mean())) and not (
+        rows_are_named and has_digit
+    )
 
 
 def _data_rows(lines: list[Line], delimiter: str, path: Path) -> list[Line]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from .._recording import volts_per
@@ -21,11 +22,12 @@ _ROLES: dict[Role, str] = {
     "other": (
         r"(.* )?(accel[a-z]*|acc ?[xyz]|gyro[a-z]*|magnetometer|battery|quality|cq|impedance)( .*)?"
         r"|(.* )?(validation|interpolated)( indicator)?|other( \d+)?|not used|subject|session|run"
-        r"|(event|marker|reaction|response) (duration|date|time)"
+        r"|(event|marker|reaction|response) (duration|date|time)|[ag] ?[xyz]"
+        r"|(eq|mot|pow|pm) [a-z].*"  # Emotiv's quality, motion, band power and performance metrics
     ),
     "trigger": (
         r"(.* )?(markers?|events?|triggers?|trig|trg|ttl|annotations?)"
-        r"( (channel|code|id|name|type|value))?( \d+)?"
+        r"( (channel|code|hardware|id|name|type|value( int)?))?( \d+)?"
         r"|(sti|stim|stimulus|labels?|class|condition|status|comments?)( (channel|code|id|name|\d+))?"
     ),
     "time": (
@@ -56,6 +58,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", spaced)
 
 
+@lru_cache(maxsize=4096)
 def role_of(name: str) -> Role:
     """Tell a signal from times, trial numbers, triggers, a counter, or a sensor's own readings."""
     spelled = " ".join(words(split_unit(name[:200])[0]))

@@ -31,6 +31,8 @@ def csv(frame=FRAME, **columns):
         FRAME.to_csv(index=False, sep="|"),
         FRAME.to_string(index=False),
         FRAME.T.to_csv(),
+        pd.DataFrame({"time": np.arange(100) / 250, **dict(enumerate(DATA))}).to_csv(),
+        csv(ax=DATA[0], Epoch=np.arange(100) // 32, time=np.arange(100) / 250, trigger=False),
         FRAME.T.to_csv(header=False),
         pd.DataFrame(DATA.T).to_csv(index=False),
         pd.DataFrame(DATA).to_csv(index=False),
@@ -42,10 +44,17 @@ def csv(frame=FRAME, **columns):
         "Study,,\nSubject,12,\n,,\n" + csv() + ",,\n",
         csv(Counter=np.arange(100) % 16, AccelX=DATA[0], gyro_z=DATA[1], Battery=80, note="fine"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_ways_to_write_the_same_table(read, content):
-    assert_array_equal(read(content, sfreq=250).data, DATA)
+    recording = read(content, sfreq=250)
+    assert_array_equal(recording.data, DATA)
+    assert (len(recording.events), len(recording.joins)) == (0, 0)
+
+
+def test_a_given_rate_that_contradicts_the_times_is_taken_aloud(read):
+    with pytest.warns(UserWarning, match="read at 500 Hz, but 'time' says 250 Hz"):
+        assert read(csv(time_s=np.arange(100) / 250), sfreq=500).sfreq == 500
 
 
 @pytest.mark.parametrize("name", ["T3", "T7-Ref", "T3-T5", "ACC1", "Index", "EMG index finger", "S", "Cz V"])
