@@ -1,0 +1,5 @@
+"""The ``sknstate`` command."""
+
+from ._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,10 @@
+from ._ecog import make_ecog as make_ecog
+from ._ecog import make_state_trials as make_state_trials
+from ._embedded import make_trial_dynamics as make_trial_dynamics
+from ._gtm import make_steps as make_steps
+from ._imagery import make_motor_imagery as make_motor_imagery
+from ._imagery import write_motor_imagery as write_motor_imagery
+from ._microstates import make_discriminant_trials as make_discriminant_trials
+from ._microstates import make_microstates as make_microstates
+from ._silent_period import make_sine_emg as make_sine_emg
+from ._silent_period import make_tms_emg as make_tms_emg

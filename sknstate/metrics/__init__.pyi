@@ -1,0 +1,10 @@
+from ._agreement import clustering_accuracy as clustering_accuracy
+from ._agreement import clustering_accuracy_scorer as clustering_accuracy_scorer
+from ._agreement import normalized_mutual_information as normalized_mutual_information
+from ._agreement import normalized_mutual_information_scorer as normalized_mutual_information_scorer
+from ._bound import nearest_neighbor_bound as nearest_neighbor_bound
+from ._method_agreement import cronbach_alpha as cronbach_alpha
+from ._method_agreement import limits_of_agreement as limits_of_agreement
+from ._method_agreement import method_agreement as method_agreement
+from ._reconstruction import leave_one_channel_out_error as leave_one_channel_out_error
+from ._reconstruction import leave_one_channel_out_scorer as leave_one_channel_out_scorer

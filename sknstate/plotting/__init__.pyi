@@ -1,0 +1,17 @@
+from ._comparison import plot_comparison as plot_comparison
+from ._embedded import plot_macro_clusters as plot_macro_clusters
+from ._embedded import plot_map_trajectory as plot_map_trajectory
+from ._embedded import plot_subgroup_time_frequency as plot_subgroup_time_frequency
+from ._embedded import plot_trial_spread as plot_trial_spread
+from ._gtm import plot_map as plot_map
+from ._gtm import plot_variability as plot_variability
+from ._imagery import plot_feature_mixtures as plot_feature_mixtures
+from ._imagery import plot_patterns as plot_patterns
+from ._markov import plot_states as plot_states
+from ._markov import plot_trajectories as plot_trajectories
+from ._markov import plot_transitions as plot_transitions
+from ._microstates import plot_discriminant_power as plot_discriminant_power
+from ._microstates import plot_field_power as plot_field_power
+from ._microstates import plot_microstate_maps as plot_microstate_maps
+from ._silent_period import plot_silent_period as plot_silent_period
+from ._silent_period import plot_sweeps as plot_sweeps
