@@ -1,0 +1,81 @@
+"""Where a trajectory over a map stands still, and where it moves on to another region."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.parameters import check_number, check_positive
+from ..states import find_segments
+from ..states._sequences import UNLABELLED, LabelsLike, check_sequences
+
+
+def find_stationary_stretches(
+    nodes: LabelsLike, sfreq: float, *, min_duration: float = 0.05, tmin: float = 0.0
+) -> pd.DataFrame:
+    """List the stretches in which a trajectory stays on one node.
+
+    Parameters
+    ----------
+    nodes : array of shape (n_times,) or (n_trials, n_times), or list of (n_times_i,)
+        A map's ``predict``.
+    sfreq : float
+        Time points per second. After a `DelayEmbedding`, the signal's rate over its ``hop``.
+    min_duration : float, default=0.05
+        The shortest stay that counts, in seconds.
+    tmin : float, default=0.0
+        Time of each trial's first point, in seconds.
+
+    Returns
+    -------
+    DataFrame
+        A row per stretch, with the columns of `sknstate.states.find_segments`; ``state`` is the node.
+    """
+    segments = find_segments(nodes, check_positive("sfreq", sfreq), tmin=tmin)
+    lasts = segments["duration"] >= check_number("min_duration", min_duration, low=0) * (1 - 1e-9)
+    return segments[lasts].reset_index(drop=True)
+
+
+def find_transitions(
+    nodes: LabelsLike, macro_clusters: Any, sfreq: float, *, min_duration: float = 0.05, tmin: float = 0.0
+) -> pd.DataFrame:
+    """List the moves from one lasting stay in a macro-cluster to the next, in another.
+
+    Brief visits on the way are part of the move, and an excursion that comes back is no transition.
+
+    Parameters
+    ----------
+    nodes : array of shape (n_times,) or (n_trials, n_times), or list of (n_times_i,)
+        A map's ``predict``.
+    macro_clusters : array of shape (n_nodes,)
+        Each node's region, from `find_macro_clusters`.
+    sfreq : float
+        Time points per second. After a `DelayEmbedding`, the signal's rate over its ``hop``.
+    min_duration : float, default=0.05
+        The shortest stay that counts, in seconds.
+    tmin : float, default=0.0
+        Time of each trial's first point, in seconds.
+
+    Returns
+    -------
+    DataFrame
+        A row per transition: ``trial``; the regions ``origin`` and ``destination``; ``onset``, when the
+        origin is left, and ``duration``, until the destination is reached (0 for a jump), in seconds.
+    """
+    sequences = check_sequences(nodes)
+    if np.ndim(macro_clusters) != 1 or len(macro_clusters) < sequences.n_states:
+        raise ValueError("macro_clusters must give a region for each node of the map that labelled nodes.")
+    regions = replace(sequences, values=np.append(macro_clusters, UNLABELLED)[sequences.values]).mirror()
+    stays = find_stationary_stretches(regions, sfreq, min_duration=min_duration)
+    trial, region, start, stop = stays[["trial", "state", "start", "stop"]].to_numpy().T
+    left = np.flatnonzero((trial[:-1] == trial[1:]) & (region[:-1] != region[1:]))
+    return pd.DataFrame(
+        {
+            "trial": trial[left],
+            "origin": region[left],
+            "destination": region[left + 1],
+            "onset": check_number("tmin", tmin) + stop[left] / sfreq,
+            "duration": (start[left + 1] - stop[left]) / sfreq,
+        }
+    )
