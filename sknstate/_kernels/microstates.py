@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from .._core.typing import Array
 from .compile import exact_kernel, kernel
 
 
 @exact_kernel
-def _subtract(field: Array, value: float) -> None:
+def _subtract(field: np.ndarray, value: float) -> None:
     for channel in range(len(field)):
         field[channel] -= value
 
 
 @kernel
-def reference_fields(fields: Array, offset: Array, power: Array) -> None:
+def reference_fields(fields: np.ndarray, offset: np.ndarray, power: np.ndarray) -> None:
     """Average-reference the rows in place, take `offset` from those that are not flat, and fill `power`."""
     n_rows, n_channels = fields.shape
     for row in range(n_rows):
@@ -33,7 +32,7 @@ def reference_fields(fields: Array, offset: Array, power: Array) -> None:
 
 
 @kernel
-def add_members(fields: Array, maps: Array, sums: Array, explained: Array) -> None:
+def add_members(fields: np.ndarray, maps: np.ndarray, sums: np.ndarray, explained: np.ndarray) -> None:
     """Give each row to the map with the largest squared projection.
 
     Adds ``projection * row`` to that map's `sums`, and ``projection ** 2`` to its `explained`.
@@ -53,7 +52,9 @@ def add_members(fields: Array, maps: Array, sums: Array, explained: Array) -> No
 
 
 @kernel
-def _count_near(counts: Array, unsettled: Array, time: int, state: int, half_window: int, step: int) -> None:
+def _count_near(
+    counts: np.ndarray, unsettled: np.ndarray, time: int, state: int, half_window: int, step: int
+) -> None:
     """Add `step` to the count of `state` around `time`, and mark those samples for another look."""
     for near in range(max(time - half_window, 0), min(time + half_window + 1, len(counts))):
         counts[near, state] += step
@@ -62,7 +63,13 @@ def _count_near(counts: Array, unsettled: Array, time: int, state: int, half_win
 
 @kernel
 def smooth_labels(
-    explained: Array, power: Array, labels: Array, half_window: int, smoothness: float, tol: float, cap: int
+    explained: np.ndarray,
+    power: np.ndarray,
+    labels: np.ndarray,
+    half_window: int,
+    smoothness: float,
+    tol: float,
+    cap: int,
 ) -> None:
     """Smooth one trial's labels in place (Pascual-Marqui et al., 1995); those of -1 are left out.
 
@@ -108,7 +115,7 @@ def smooth_labels(
 
 
 @kernel
-def _best_split(explained: Array, start: int, stop: int, left: int, right: int) -> int:
+def _best_split(explained: np.ndarray, start: int, stop: int, left: int, right: int) -> int:
     """Find where `left` should give way to `right` within start:stop, so as to explain the most."""
     if left < 0 or right < 0:
         return start if left < 0 else stop
@@ -121,7 +128,7 @@ def _best_split(explained: Array, start: int, stop: int, left: int, right: int) 
 
 
 @kernel
-def merge_short_segments(explained: Array, labels: Array, min_segment: int) -> None:
+def merge_short_segments(explained: np.ndarray, labels: np.ndarray, min_segment: int) -> None:
     """Share each segment under `min_segment` samples between its neighbours, in place, shortest first."""
     n_times = len(labels)
     for length in range(1, min(min_segment, n_times)):
@@ -145,7 +152,7 @@ def merge_short_segments(explained: Array, labels: Array, min_segment: int) -> N
 
 
 @exact_kernel
-def running_shares(labels: Array, memory: float, previous: Array, shares: Array) -> None:
+def running_shares(labels: np.ndarray, memory: float, previous: np.ndarray, shares: np.ndarray) -> None:
     """Fill `shares`, (n_times, n_maps), with each label's share of a past that fades by `memory` a sample.
 
     `previous` is the row before the first. An unlabelled sample gives zeros, after which the past is empty.

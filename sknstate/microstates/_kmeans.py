@@ -38,7 +38,7 @@ class MicrostateKMeans(SignalTransformer):
     ----------
     n_clusters : int, default=4
         Number of maps.
-    n_init : int, default=20
+    n_init : int, default=50
         Number of restarts. The one that explains most is kept.
     peaks : bool, default=False
         Fit on the peaks of global field power only. All samples are labelled either way.
@@ -87,7 +87,7 @@ class MicrostateKMeans(SignalTransformer):
         self,
         n_clusters: int = 4,
         *,
-        n_init: int = 20,
+        n_init: int = 50,
         peaks: bool = False,
         half_window: int = 3,
         smoothness: float = 5,
@@ -260,7 +260,7 @@ class MicrostateKMeans(SignalTransformer):
     def _warn_of_spare_maps(self) -> None:
         maps = self.cluster_centers_
         is_copy = np.tril((maps @ maps.T) ** 2 > 1 - NEGLIGIBLE, -1).any(axis=1)
-        n_distinct = max(1, np.count_nonzero(~is_copy & (self.gev_per_map_ > 0)))
+        n_distinct = np.count_nonzero(~is_copy & (self.gev_per_map_ > 0))
         if n_distinct < len(maps):
             warnings.warn(
                 f"The data holds only {n_distinct} distinct maps. Lower n_clusters from {len(maps)}.",

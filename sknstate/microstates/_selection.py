@@ -49,7 +49,7 @@ def compare_n_clusters(
     """
     cv = check_integer("cv", cv, minimum=2)
     signals = blank_bad_spans(check_signals(X), X)
-    edges = np.arange(cv + 1) * signals.n_samples // cv
+    edges = [fold * signals.n_samples // cv for fold in range(cv + 1)]
     folds = [_stretch(signals, first, last) for first, last in pairwise(edges)]
     freedom = signals.n_channels - 1
     rows = {}

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 
 from .._core.channels import channel_key, match_channels
 from .._core.em import spawn_generators
-from .._core.parameters import check_integer, check_number, resolve_sfreq
+from .._core.parameters import check_integer, check_number, resolve_sfreq, resolve_tmin
 from .._core.signals import Signals
 from .._core.threads import map_threads
 from .._core.transformer import SignalTransformer, require_length
@@ -119,7 +119,7 @@ class DiscriminantWindow(SignalTransformer):
         names = self._channel_names(signals)
         self.motor_area_ = self._find_motor_area(names, signals.n_channels)
         self.sfreq_ = resolve_sfreq(self.sfreq, signals.sfreq)
-        tmin = self._resolve_tmin(signals)
+        tmin = resolve_tmin(self.tmin, signals.tmin, self.sfreq_)
         self._knows_tmin = self.tmin is not None or signals.tmin is not None
 
         welch = WelchPower(
@@ -181,16 +181,6 @@ class DiscriminantWindow(SignalTransformer):
                 "No channel lies over the motor area. Name some in channels, or set it to 'all'."
             )
         return np.isin(np.arange(n_channels), [_channel_index(item, names, n_channels) for item in wanted])
-
-    def _resolve_tmin(self, signals: Signals) -> float:
-        if self.tmin is None:
-            return signals.tmin or 0.0
-        tmin = check_number("tmin", self.tmin)
-        if signals.tmin is not None and abs(tmin - signals.tmin) * self.sfreq_ > 0.5:
-            raise ValueError(
-                f"tmin is {tmin:g} s, but the input starts at {signals.tmin:g} s. Leave tmin out."
-            )
-        return tmin
 
     def _permutation_test(self, spectra: Array, codes: Array, threshold: float) -> float:
         n_permutations = check_integer("n_permutations", self.n_permutations, minimum=0)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.parameters import check_integer, resolve_sfreq
+from .._core.parameters import check_integer, resolve_sfreq, resolve_tmin
 from .._core.typing import SignalsLike
 from .._core.validation import check_signals
 from ..microstates import DiscriminantWindow, MicrostateKMeans, global_field_power
@@ -84,7 +84,7 @@ def plot_field_power(
     if check_integer("trial", trial, minimum=0) >= signals.n_trials:
         raise ValueError(f"trial={trial}, but X has only {signals.n_trials} trial(s), counted from 0.")
     sfreq = resolve_sfreq(sfreq, signals.sfreq)
-    times = ((signals.tmin or 0.0) if tmin is None else tmin) + np.arange(signals.lengths[trial]) / sfreq
+    times = resolve_tmin(tmin, signals.tmin, sfreq) + np.arange(signals.lengths[trial]) / sfreq
     shown = slice(None) if window is None else slice(*np.searchsorted(times, window))
     if not len(times[shown]):
         raise ValueError(

@@ -121,7 +121,7 @@ class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
         if self.sfreq is not None or signals.sfreq is None:
             resolve_sfreq(self.sfreq, None)  # fails before the long fit
         model = clone(self.estimator)
-        self.estimator_ = model.fit(signals.rows()) if _takes_rows(model) else model.fit(X, y)
+        self.estimator_ = model.fit(signals.rows(), None) if _takes_rows(model) else model.fit(X, y)
 
         sequences = self._label(X, signals)
         keeps_rate = len(sequences.values) == signals.n_samples
@@ -143,7 +143,13 @@ class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
 
     def _label(self, X: SignalsLike, signals: Signals) -> Sequences:
         if _takes_rows(self.estimator_):
-            return check_sequences(signals.mirror_rows(self.estimator_.predict(signals.rows())))
+            labels = self.estimator_.predict(signals.rows())
+            if len(labels) != signals.n_samples:
+                raise ValueError(
+                    "scikit-learn's models see the trials joined, so their Pipeline must keep every sample. "
+                    "Move the steps that embed, bin or resample in front of StateStatistics."
+                )
+            return check_sequences(signals.mirror_rows(labels))
         labels = self.estimator_.predict(X)
         if signals.form != "continuous" and np.ndim(labels[0]) == 0:
             raise ValueError(

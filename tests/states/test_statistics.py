@@ -48,6 +48,10 @@ def test_scikit_learns_clusterers_label_trials(data):
     statistics = StateStatistics(make_pipeline(StandardScaler(), KMeans(3, random_state=0)), data.sfreq)
     labels = [statistics.fit(data.X).estimator_.predict(data.X[0].T)]
     assert_allclose(statistics.summary(data.X, per_trial=True).loc[0], summarize_states(labels, data.sfreq))
+    frozen = StateStatistics(FrozenEstimator(statistics.estimator_), data.sfreq)
+    assert_allclose(frozen.fit_transform(data.X[:2]), statistics.transform(data.X[:2]))
+    with pytest.raises(ValueError, match="must keep every sample"):
+        StateStatistics(make_pipeline(DelayEmbedding(3), KMeans(3)), data.sfreq).fit(list(data.X))
 
 
 def test_transitions_and_dropped_edges(data):
