@@ -27,16 +27,14 @@ def start_mixture(
     batch = batch.without(batch.isolated(structure.n_clusters))
 
     @cache
-    def cluster_model(*members: int) -> Model:
-        trials = members or batch.trials
+    def cluster_model(*trials: int) -> Model:
         return start_model(replace(problem.but(n_clusters=1), source=source.select(trials)), generator)
 
     def from_labels(labels: Array) -> Model:
-        sizes = np.bincount(labels, minlength=structure.n_clusters) + 0.5
-        return _join(
-            [cluster_model(*batch.trials[labels == cluster]) for cluster in range(len(sizes))],
-            sizes / sizes.sum(),
-        )
+        members = [batch.trials[labels == cluster] for cluster in range(structure.n_clusters)]
+        sizes = np.array([len(trials) + 0.5 for trials in members])
+        models = [cluster_model(*(trials if len(trials) else batch.trials)) for trials in members]
+        return _join(models, sizes / sizes.sum())
 
     groupings = distinct(_groupings(batch, structure.n_clusters, generator))
     return best_short_run(replace(problem, source=source.select(batch.trials)), map(from_labels, groupings))

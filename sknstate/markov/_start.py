@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -42,8 +43,8 @@ def start_model(problem: Problem, generator: np.random.Generator, means: Array |
         return from_labels(nearest_labels(points / scale[:, np.newaxis], means / scale))
     if structure.n_states == 1:
         return from_labels(np.zeros(sample.n_samples, dtype=np.int64))
-    views = _views(points / scale[:, np.newaxis], structure.zero_mean)
-    partitions = distinct(kmeans_labels(view, structure.n_states, generator) for view in views)
+    partition = partial(kmeans_labels, n_clusters=structure.n_states, generator=generator)
+    partitions = distinct(map(partition, _views(points / scale[:, np.newaxis], structure.zero_mean)))
     return best_short_run(small, map(from_labels, partitions))
 
 
@@ -51,9 +52,11 @@ def best_short_run(problem: Problem, starts: Iterable[Model]) -> Model:
     """Run a few iterations from each start, a few more from the best of them, and return the winner."""
 
     def rank(run: Run[Model]) -> tuple[int, float]:
-        # A state that collapses onto a few points has the highest likelihood of all, and the least use.
-        # Differences are rounded, so that a tie goes to the same start in any unit.
-        return problem.unsupported(run.params).sum(), round(top - run.history[-1], 6)
+        # A state that collapses onto a few points has the highest likelihood of all, and the least use,
+        # unless the data is nothing but a few points.
+        unsupported = problem.unsupported(run.params)
+        # Rounded, so that a tie goes to the same start in any unit.
+        return 0 if unsupported.all() else unsupported.sum(), round(top - run.history[-1], 6)
 
     models = list(starts)
     for n_steps, n_kept in _HEATS:
@@ -79,21 +82,22 @@ def _agreement(first: Array, second: Array) -> float:
 
 
 def _views(points: Array, zero_mean: bool) -> Iterator[Array]:
-    """Yield features of the time points, each of which brings out another kind of difference between states."""
+    """Yield features that each bring out another kind of difference between states. Overwrites `points`."""
     if not zero_mean:
         points -= points.mean(axis=1, keepdims=True)
     variances, directions = np.linalg.eigh(points @ points.T / points.shape[1])
     # The ridge keeps directions that the data lacks from being blown up.
-    white = (directions / np.sqrt(np.abs(variances) + 1e-3)).T @ points
+    whitener = (directions / np.sqrt(np.abs(variances) + 1e-3)).T
     if not zero_mean:
         yield points  # means, however briefly a state lasts
         yield uniform_filter1d(points, _MEAN_WINDOW)  # means that noise hides
-        yield uniform_filter1d(white, _MEAN_WINDOW)  # means that strong factors hide
-    leading = white[-_N_DIRECTIONS:]
+        yield uniform_filter1d(whitener @ points, _MEAN_WINDOW)  # means that strong factors hide
+    leading = whitener[-_N_DIRECTIONS:] @ points
     first, second = np.triu_indices(len(leading))
     products = uniform_filter1d(leading[first] * leading[second], _POWER_WINDOW)
     yield products / (products[first == second].mean(axis=0) + 0.1)  # the direction of shared variance
-    yield np.log(uniform_filter1d(points**2, _POWER_WINDOW) + 1e-3)  # each channel's power
+    power = uniform_filter1d(points**2 + 1e-3, _POWER_WINDOW, output=points)
+    yield np.log(power, out=power)  # each channel's power
 
 
 def _fit_partition(
