@@ -115,7 +115,7 @@ def twelve_classes():
 def classes(data):
     """Chapter 3."""
     models = twelve_classes()
-    grid = {"n_states": [2, 3, 4], "n_factors": [1, 3]}
+    grid = [{"n_states": [n_factors + 1], "n_factors": [n_factors]} for n_factors in (1, 2, 3)]
     results = compare(models, data, train_sizes=ALL_SIZES, param_grid=grid)
 
     def spreads(first, second, chains=("mixture", "two-stage", "joint")):
@@ -188,7 +188,12 @@ def likelihood(data):
     }
     grid = {"n_states": [2, 3, 4]}
     results = compare(models, data, scoring="log_likelihood", train_sizes=[0.1], param_grid=grid)
-    show("Held-out log-likelihood per time point, with 10% of the data", means(results, ["setting"]), 1)
+    # A few trials with artefacts can rule the mean.
+    trials = pd.concat({name: result.scores for name, result in results.items()}, names=["recording"])
+    for average in ("mean", "median"):
+        table = trials.reset_index().pivot_table("score", "model", ["recording", "setting"], average)
+        table.columns = [", ".join(column) for column in table.columns]
+        show(f"Held-out log-likelihood per time point with 10% of the data, {average} of trials", table, 2)
     findings = {
         f"HMFA beats {peer}": ("log_likelihood", [0.1], [("HMFA", peer)]) for peer in list(models)[1:]
     }
@@ -217,11 +222,11 @@ def mixtures(data):
     two_fingers = {name: (X[y % 4 == 0], y[y % 4 == 0]) for name, (X, y) in data.items()}
     metrics = {"clustering_accuracy": clustering_accuracy, "nmi": normalized_mutual_information}
     best = "MHMFA, shared noise"
-    for title, part, counts, scoring in [
-        ("two fingers", two_fingers, [2], ["clustering_accuracy", "nmi"]),
-        ("five fingers", data, [2, 3, 4], ["nmi"]),
+    for title, part, n_states, counts, scoring in [
+        ("two fingers", two_fingers, [2, 3], [2], ["clustering_accuracy", "nmi"]),
+        ("five fingers", data, [3], [2, 4], ["nmi"]),
     ]:
-        grid = {"top__n_channels": [5, 10], "n_states": [2, 3], "n_clusters": counts}
+        grid = {"top__n_channels": [5, 10], "n_states": n_states, "n_clusters": counts}
         results = compare(models, part, scoring=scoring, param_grid=grid)
         table = means(results, ["metric"])
         table.loc["random clusters"] = {
@@ -249,7 +254,8 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=1, help="fits to run at once")
     parser.add_argument("--out", type=Path, help="folder for the figures")
     args = parser.parse_args()
-    warnings.simplefilter("once", ConvergenceWarning)
+    # With a tenth of the data, a full covariance is expected to be short of time points.
+    warnings.filterwarnings("ignore", "The data does not support", ConvergenceWarning)
     for part in args.only:
         with parallel_config(n_jobs=args.jobs):
             results = PARTS[part](recordings())

@@ -18,7 +18,7 @@ _BLOCK_VALUES = 2**17
 
 
 # scikit-learn's own wrapping of `transform` would try to make a DataFrame of trials.
-class SignalTransformer(TransformerMixin, SignalEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class SignalTransformer(TransformerMixin, SignalEstimator, auto_wrap_output_keys=None):
     """Validates, works trial by trial, and gives the output the input's form.
 
     A subclass checks its parameters and learns in `_fit`, and defines `_transform_block` or `_transform`.

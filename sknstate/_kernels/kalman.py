@@ -12,14 +12,13 @@ last one stands for all later times.
 
 import numpy as np
 
-from .._core.typing import Array
 from .compile import kernel
 
 _SETTLED = 1e-13
 
 
 @kernel
-def _advance(transition: Array, source: Array, target: Array) -> None:
+def _advance(transition: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
     """Set `target` to A `source`, for a state."""
     n_factors, order, _ = transition.shape
     for factor in range(n_factors):
@@ -31,7 +30,7 @@ def _advance(transition: Array, source: Array, target: Array) -> None:
 
 
 @kernel
-def _sandwich(transition: Array, matrix: Array, scratch: Array) -> None:
+def _sandwich(transition: np.ndarray, matrix: np.ndarray, scratch: np.ndarray) -> None:
     """Replace the symmetric `matrix` by A `matrix` A'."""
     n_factors, order, _ = transition.shape
     size = len(matrix)
@@ -49,7 +48,7 @@ def _sandwich(transition: Array, matrix: Array, scratch: Array) -> None:
 
 
 @kernel
-def _dot(first: Array, second: Array) -> float:
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
     """Multiply `first` with as many leading entries of `second`."""
     total = 0.0
     for index in range(len(first)):
@@ -59,7 +58,11 @@ def _dot(first: Array, second: Array) -> float:
 
 @kernel
 def filter_covariances(
-    transition: Array, mixing: Array, covariances: Array, gains: Array, variances: Array
+    transition: np.ndarray,
+    mixing: np.ndarray,
+    covariances: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
 ) -> int:
     """Run the filter's covariances until they settle or the outputs are full; return the steps filled.
 
@@ -98,17 +101,17 @@ def filter_covariances(
 
 @kernel
 def smooth_means(
-    transition: Array,
-    transposed: Array,
-    mixing: Array,
-    covariances: Array,
-    gains: Array,
-    variances: Array,
-    observed: Array,
-    bounds: Array,
-    factors: Array,
-    surprise: Array,
-    sensitivity: Array,
+    transition: np.ndarray,
+    transposed: np.ndarray,
+    mixing: np.ndarray,
+    covariances: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
+    observed: np.ndarray,
+    bounds: np.ndarray,
+    factors: np.ndarray,
+    surprise: np.ndarray,
+    sensitivity: np.ndarray,
 ) -> None:
     """Smooth the trials ``observed[bounds[i]:bounds[i + 1]]``, rows of (n_samples, l).
 
@@ -156,7 +159,12 @@ def smooth_means(
 
 @kernel
 def _add_observations(
-    information: Array, mixing: Array, gains: Array, variances: Array, n_trials: int, pulled: Array
+    information: np.ndarray,
+    mixing: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
+    n_trials: int,
+    pulled: np.ndarray,
 ) -> None:
     """Take `information` back through one time point: N = (I - g z')' N (I - g z') + n z z' / f for each."""
     n_factors, size = gains.shape
@@ -176,14 +184,14 @@ def _add_observations(
 
 @kernel
 def smooth_covariances(
-    transposed: Array,
-    mixing: Array,
-    covariances: Array,
-    gains: Array,
-    variances: Array,
-    n_running: Array,
-    uncertainty: Array,
-    sensitivity: Array,
+    transposed: np.ndarray,
+    mixing: np.ndarray,
+    covariances: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
+    n_running: np.ndarray,
+    uncertainty: np.ndarray,
+    sensitivity: np.ndarray,
 ) -> None:
     """Add up what does not depend on the data, over trials of which ``n_running[t]`` reach time ``t``.
 

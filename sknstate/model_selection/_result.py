@@ -14,6 +14,9 @@ from .._core.typing import Array
 
 # A class does better than another if it wins this share of their comparisons more than it loses.
 _MARGIN = 0.05
+_MOST_PAIRS_EXACT = 50
+# Smaller differences are ties: a rank test would take rounding, if it leans one way, for a finding.
+_ROUNDING = 1e-12
 _PAIR = ["metric", "train_size", "model", "other"]
 
 
@@ -74,6 +77,7 @@ def paired_tests(
         for first, second in matches:
             if first in values and second in values:
                 differences = values[first] - values[second]
+                differences[np.abs(differences) <= _ROUNDING * np.abs(values[first]).max()] = 0.0
                 p_value, first_is_higher = _signed_rank_test(differences)
                 leader = first[0] if first_is_higher == higher_is_better[metric] else second[0]
                 names = (metric, train_size, first[0], second[0], first[1], second[1])
@@ -91,8 +95,15 @@ def _signed_rank_test(differences: Array) -> tuple[float, bool]:
     differences = differences[differences != 0]
     if differences.size == 0:
         return 1.0, False
-    signed_ranks = np.sign(differences) * stats.rankdata(np.abs(differences))
-    return float(stats.wilcoxon(differences).pvalue), bool(signed_ranks.sum() > 0)
+    ranks = (2 * stats.rankdata(np.abs(differences))).astype(int)  # doubled, so that tied ranks are whole
+    above, below = ranks[differences > 0].sum(), ranks[differences < 0].sum()
+    if len(ranks) > _MOST_PAIRS_EXACT:
+        return float(stats.wilcoxon(differences).pvalue), above > below
+    # With ties, SciPy's exact test lists every choice of signs, which takes most of a second.
+    chances = np.ones(1)
+    for rank in ranks:
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    return min(1.0, 2 * chances[: min(above, below) + 1].sum()), above > below
 
 
 def tally(tests: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

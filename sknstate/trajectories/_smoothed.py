@@ -100,9 +100,10 @@ class SmoothedFactors(SignalTransformer):
     def _fit(self, signals: Signals, y: Any) -> None:
         check_option("method", self.method, ("fa", "ppca", "pca"))
         n_factors = check_n_factors(self.n_factors, signals)
-        vars(self).pop("sfreq_", None)
         if check_number("kernel_width", self.kernel_width, low=0) > 0:
             self.sfreq_ = resolve_sfreq(self.sfreq, signals.sfreq)
+        elif hasattr(self, "sfreq_"):
+            del self.sfreq_
         center, variance = channel_moments(signals)
         smoothed = replace(signals, trials=self._smooth(signals, center))
         shift, smooth_variance = channel_moments(smoothed)

@@ -20,6 +20,7 @@ from sknstate.metrics import (
 )
 from sknstate.model_selection import compare_models
 from sknstate.model_selection._folds import make_folds
+from sknstate.model_selection._result import _signed_rank_test
 
 DATA = make_state_trials(24, 8, 40, n_clusters=2, random_state=0)
 X, y = DATA.X, DATA.y
@@ -79,8 +80,16 @@ def test_false_discoveries_are_controlled_and_true_ones_found():
     assert result.wins.loc["prediction_error", 1.0, "biased"].tolist() == [8, 0, 8, 0]
 
 
-def test_identical_models_tie():
-    tests = compare_models({"one": Guesser(), "two": Guesser()}, X).tests
+@pytest.mark.parametrize(("n_pairs", "decimals"), [(1, 9), (8, 0), (9, 1), (30, 9), (200, 1)])
+def test_the_signed_rank_test_equals_scipy_with_and_without_ties(n_pairs, decimals):
+    differences = np.random.default_rng(0).normal(0.5, 2, n_pairs).round(decimals)
+    expected = stats.wilcoxon(differences).pvalue
+    assert _signed_rank_test(differences) == (pytest.approx(expected), True)
+    assert _signed_rank_test(-differences) == (pytest.approx(expected), False)
+
+
+def test_models_that_differ_by_rounding_tie():
+    tests = compare_models({"one": Guesser(1), "two": Guesser(1 + 1e-14)}, X).tests
     assert tests["p_value"].tolist() == [1]
     assert tests["winner"].isna().all()
 
