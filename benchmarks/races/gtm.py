@@ -26,16 +26,21 @@ def wandering(n_samples, n_channels, seed):
     return np.sin(0.7 * latent @ sheet[:2] + sheet[2]) + 0.2 * rng.standard_normal((n_samples, n_channels))
 
 
+def ugtm_score(model, X):
+    """The mean log-likelihood of X under a fitted ugtm model."""
+    logs = -cdist(X, model.matY.T, "sqeuclidean") / (2 * model.betaInv)
+    return logsumexp(logs, axis=1, b=1 / N_NODES).mean() - 0.5 * X.shape[1] * np.log(
+        2 * np.pi * model.betaInv
+    )
+
+
 def gtm_races():
     import ugtm
 
     train, test = embedded(5670, 60, 5, seed=0), embedded(5670, 60, 5, seed=1)
 
     def quality(ours, theirs):
-        logs = -cdist(test, theirs.matY.T, "sqeuclidean") / (2 * theirs.betaInv)
-        return ours.score(test), logsumexp(logs, axis=1, b=1 / N_NODES).mean() - 30 * np.log(
-            2 * np.pi * theirs.betaInv
-        )
+        return ours.score(test), ugtm_score(theirs, test)
 
     n_iterations = 30
     start = ugtm.ugtm_gtm.initialize(train, 10, 4, 0.3)

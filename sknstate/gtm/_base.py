@@ -7,14 +7,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.base import SignalEstimator
 from .._core.blocks import Blocks, channel_moments, rows_per_block
 from .._core.em import fit_em, spawn_generators
 from .._core.parameters import check_integer, check_option
 from .._core.signals import Signals
+from .._core.transformer import SignalTransformer
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import check_signals, validate_signals
 from ._grid import check_grid_shape, design_gradient, design_matrix, latent_grid
@@ -41,7 +41,9 @@ class Parameters(NamedTuple):
 Step = Callable[[Parameters], tuple[float, Parameters]]
 
 
-class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator, metaclass=ABCMeta):
+class BaseMap(
+    ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCMeta, auto_wrap_output_keys=None
+):  # type: ignore[call-arg]
     """A grid of latent nodes, each with a spherical Gaussian in the data space."""
 
     grid_shape: Any
@@ -112,10 +114,7 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
         array of shape (n_trials, n_latent, n_times)
             Coordinates from -1 to 1. A list for a list, and (n_samples, n_latent) for one recording.
         """
-        check_option("projection", self.projection, ("mean", "mode"))
-        if self.projection == "mode":
-            return self._summarize(X, lambda _, posterior: self.nodes_[posterior.argmax(axis=1)])
-        return self._summarize(X, lambda _, posterior: posterior @ self.nodes_)
+        return super().transform(X)
 
     def predict(self, X: SignalsLike) -> Mirrored:
         """Give each time point's most probable node, as a row of `nodes_`.
@@ -281,6 +280,19 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEstimator
 
     def _centered_surface(self) -> Surface:
         return Surface.at(self.prototypes_ - self.mean_, self.noise_variance_)
+
+    def _transform(self, signals: Signals) -> list[Array]:
+        check_option("projection", self.projection, ("mean", "mode"))
+
+        def project(_: Array, posterior: Array) -> Array:
+            return (
+                self.nodes_[posterior.argmax(axis=1)]
+                if self.projection == "mode"
+                else posterior @ self.nodes_
+            )
+
+        latent = np.concatenate(self._summaries(self._centered(signals), project))
+        return np.split(latent.T, signals.bounds[1:-1], axis=1)
 
     def _summarize(self, X: SignalsLike, summary: Summary) -> Mirrored:
         signals = validate_signals(self, X, reset=False)

@@ -72,6 +72,7 @@ class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
         """Give each trial's offset, (n_trials,), in seconds from the stimulus; NaN where it has none.
 
         A trial's result depends on the fit and on the whole of that trial, but not on the other rows of `X`.
+        If the fitted set had no silence, no trial gets an offset.
         """
         return self._measure(X)["offset"].to_numpy(copy=True)
 
@@ -150,7 +151,7 @@ class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
             verdicts = np.select([np.isfinite(offsets), np.isinf(offsets)], ["ok", "no_return"], "unclear")
         else:
             offsets, verdicts = np.full(len(table), np.nan), np.full(len(table), self.status_)
-        table["status"] = np.where(table["status"] == "ok", verdicts, table["status"])
+        table["status"] = np.where(trials.is_silent, verdicts, table["status"])
         column = _ONSET_COLUMNS[self.onset]
         has_onset = table["status"].isin(["ok", "no_return", "unclear"])
         table["onset"] = np.where(has_onset, 0.0 if column is None else table[column], np.nan)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import butter, sosfilt, sosfiltfilt
 
+from .._core.parameters import check_number
 from .._core.typing import Array
 from ._sweeps import BASELINE, Sweeps
 
@@ -28,10 +29,18 @@ def condition(sweeps: Sweeps, max_offset: float) -> Sweeps:
     blank = emg.between(*_ARTEFACT)
     edges = emg.data[:, blank.start - 1], emg.data[:, blank.stop]
     emg.data[:, blank] = np.linspace(*edges, blank.stop - blank.start + 2, axis=1)[:, 1:-1]
-    return replace(
-        emg,
-        data=sosfiltfilt(butter(2, _HIGHPASS, "highpass", fs=RATE, output="sos"), emg.data, padtype="even"),
-    )
+    # Run both ways, the filter leaves the first samples of the returning EMG at their full size.
+    sections = butter(2, _HIGHPASS, "highpass", fs=RATE, output="sos")
+    return replace(emg, data=sosfiltfilt(sections, emg.data, padtype="even"))
+
+
+def high_pass(sweeps: Sweeps, highpass: float | None) -> Sweeps:
+    """Filter at the sweeps' own rate for the threshold methods: forwards, so that nothing crosses early."""
+    if highpass is None:
+        return sweeps
+    cutoff = check_number("highpass", highpass, low=0.1, high=0.49 * sweeps.sfreq)
+    sections = butter(2, cutoff, "highpass", fs=sweeps.sfreq, output="sos")
+    return replace(sweeps, data=sosfilt(sections, sweeps.data - sweeps.data[:, :1]))
 
 
 def _average_bins(sweeps: Sweeps, tmax: float) -> Sweeps:
@@ -46,15 +55,17 @@ def _average_bins(sweeps: Sweeps, tmax: float) -> Sweeps:
 
 def find_hum(emg: Sweeps) -> float | None:
     """Return the frequency of the mains hum in hertz, or None if there is none to speak of."""
+    before = np.log(_local_power(emg.data, emg)).mean(axis=0)
+    first = emg.index(_ARTEFACT[1] + _POWER_WINDOW)
+    quietest = first + before[first:].argmin()
 
-    def log_power(line_freq: float | None) -> float:
-        return float(np.log(_local_power(remove_hum(emg, line_freq).data, emg)).mean())
+    def gain(line_freq: float) -> float:
+        drop = before - np.log(_local_power(remove_hum(emg, line_freq).data, emg)).mean(axis=0)
+        # Hum never pauses, so a rhythm that is missing from the quietest stretch belongs to the muscle.
+        return float(drop.mean()) if drop[quietest] > _HUM_GAIN else 0.0
 
-    powers = {mains: log_power(mains) for mains in _MAINS}
-    mains = min(powers, key=powers.__getitem__)
-    if log_power(None) - powers[mains] < _HUM_GAIN:
-        return None
-    return min((mains + drift for drift in _MAINS_DRIFTS), key=log_power)
+    best, mains = max((gain(mains), mains) for mains in _MAINS)
+    return max((mains + drift for drift in _MAINS_DRIFTS), key=gain) if best > _HUM_GAIN else None
 
 
 def remove_hum(emg: Sweeps, line_freq: float | None) -> Sweeps:

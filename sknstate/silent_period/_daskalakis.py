@@ -2,11 +2,11 @@
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import butter, sosfilt
 
 from .._core.parameters import check_number, check_option, check_positive
 from .._core.typing import Array
 from ._base import BaseSilentPeriod, check_window
+from ._conditioning import high_pass
 from ._screening import Trials
 from ._sweeps import BASELINE, Sweeps
 
@@ -73,26 +73,20 @@ class DaskalakisCSP(BaseSilentPeriod):
         check_option("average", self.average, ("offsets", "trials"))
 
     def _fit_offset(self, trials: Trials) -> tuple[float, str]:
-        power = self._power(trials.sweeps)
+        power = high_pass(trials.sweeps, self.highpass).data ** 2
         if self.status_ != "ok":
             return np.nan, self.status_
         if self.average == "trials":
             offsets = self._first_crossings(power.mean(axis=0, keepdims=True), trials.sweeps)
         else:
-            offsets = self._first_crossings(power, trials.sweeps)[trials.is_silent]
+            offsets = self._trial_offsets(trials)[trials.is_silent]
         if np.isinf(offsets).mean() >= 0.5:
             return np.nan, "no_return"
         return float(offsets[np.isfinite(offsets)].mean()), "ok"
 
     def _trial_offsets(self, trials: Trials) -> Array:
-        return self._first_crossings(self._power(trials.sweeps), trials.sweeps)
-
-    def _power(self, sweeps: Sweeps) -> Array:
-        data = sweeps.data
-        if self.highpass is not None:
-            cutoff = check_number("highpass", self.highpass, low=0.1, high=0.49 * sweeps.sfreq)
-            data = sosfilt(butter(2, cutoff, "highpass", fs=sweeps.sfreq, output="sos"), data - data[:, :1])
-        return data**2
+        power = high_pass(trials.sweeps, self.highpass).data ** 2
+        return trials.unless_unreturned(self._first_crossings(power, trials.sweeps))
 
     def _first_crossings(self, power: Array, sweeps: Sweeps) -> Array:
         limits = self.threshold * power[:, : sweeps.index(BASELINE[1])].mean(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .._core.typing import Array
 from ._conditioning import log_activity
-from ._sweeps import Sweeps
+from ._sweeps import BASELINE, Sweeps
 
 # All in seconds. A silent period starts within this span after the stimulus.
 SILENCE_START = (0.01, 0.15)
@@ -14,6 +14,8 @@ _LONGEST_BURST = 0.05
 SHORTEST_RETURN = 0.01
 # The scale of the prior that draws a trial's offset towards its set's.
 _OFFSET_SPREAD = 0.015
+# Weak EMG is slight evidence of silence, which adds up: each such span after the set's offset costs a nat.
+_LATE_SCALE = 0.008
 
 # A set has a silence if its EMG falls to this share of the baseline's, by this many standard errors.
 _LARGEST_SHARE = 0.7
@@ -22,7 +24,7 @@ _SCAN_WINDOWS = (0.015, 0.03, 0.06, 0.12)
 
 # Amplitudes, in baseline units, that a trial's silence may have.
 _SILENT_SCALES = np.geomspace(0.15, 0.55, 5)
-_DEPTH_WINDOW = 0.04
+_DEPTH_WINDOW = 0.02
 # EMG is a mixture of Gaussians of these scales and weights: it comes in spikes, with gaps between them.
 _ACTIVE_SCALES = np.array([0.1, 0.3, 0.8, 1.6])
 _ACTIVE_WEIGHTS = np.array([0.1, 0.2, 0.45, 0.25])
@@ -76,21 +78,31 @@ def fit_activity(emg: Sweeps) -> Array:
     return 0.7 * weights + 0.3 * _ACTIVE_WEIGHTS
 
 
-def trial_gains(emg: Sweeps, weights: Array) -> Array:
-    """Return the log-likelihood ratio of a silence that ends at each sample, (n_trials, n_times + 1).
+def trial_gains(emg: Sweeps, weights: Array) -> tuple[Array, Array]:
+    """Look for a silence in each trial, against EMG of the mixture `weights`.
 
-    A trial's silence has the depth that suits its quietest stretch.
+    Returns
+    -------
+    gains : ndarray of shape (n_trials, n_times + 1)
+        The log-likelihood ratio of a silence that ends at each sample.
+    shares : ndarray of shape (n_trials,)
+        The mean rectified EMG in the most likely silence, as a share of the baseline's.
     """
-    gains = np.empty((len(emg.data), len(emg.times) + 1))
+    gains, shares = np.empty((len(emg.data), len(emg.times) + 1)), np.ones(len(emg.data))
+    baseline = emg.between(*BASELINE)
     early = emg.between(SILENCE_START[0], SILENCE_START[1] + _DEPTH_WINDOW)
+    width = emg.n_samples(_DEPTH_WINDOW)
     for trial, values in enumerate(np.minimum(np.abs(emg.data), 3.0)):
         ratios = _gaussians(values, _SILENT_SCALES) / (weights @ _gaussians(values, _ACTIVE_SCALES))
         evidence = np.log(_BURST_SHARE + (1 - _BURST_SHARE) * ratios) / _SAMPLES_PER_OBSERVATION
-        deepest = uniform_filter1d(evidence, emg.n_samples(_DEPTH_WINDOW), mode="constant")[:, early].max(
-            axis=1
-        )
-        gains[trial] = silence_gains(evidence[deepest.argmax()], emg, _ACTIVE_EVIDENCE)[0]
-    return gains
+        best = width * uniform_filter1d(evidence, width, mode="constant")[:, early].max(axis=1)
+        # The quietest stretch flatters the silence, so take the shallowest depth that fits nearly as well.
+        depth = np.flatnonzero(best > best.max() - 1)[-1]
+        gains[trial], starts = silence_gains(evidence[depth], emg, _ACTIVE_EVIDENCE)
+        stop = gains[trial].argmax()
+        if starts[stop] < stop and values[baseline].any():
+            shares[trial] = values[starts[stop] : stop].mean() / values[baseline].mean()
+    return gains, shares
 
 
 def best_offsets(gains: Array, emg: Sweeps, expected: float = np.nan) -> Array:
@@ -99,7 +111,8 @@ def best_offsets(gains: Array, emg: Sweeps, expected: float = np.nan) -> Array:
     An `expected` offset is the centre of a Cauchy prior, which settles close calls and yields to clear ones.
     """
     times = np.append(emg.times, emg.times[-1])
-    log_prior = 0.0 if np.isnan(expected) else -np.log1p(((times - expected) / _OFFSET_SPREAD) ** 2)
+    delays = np.nan_to_num(times - expected)
+    log_prior = -np.log1p((delays / _OFFSET_SPREAD) ** 2) - np.maximum(delays, 0) / _LATE_SCALE
     found = times[np.argmax(gains + log_prior, axis=1)]
     return np.where(found > times[-1] - SHORTEST_RETURN, np.inf, found)
 

@@ -6,6 +6,7 @@ from scipy.ndimage import uniform_filter1d
 from .._core.parameters import check_positive
 from .._core.typing import Array
 from ._base import BaseSilentPeriod
+from ._conditioning import high_pass
 from ._evidence import SILENCE_START
 from ._screening import Trials
 from ._sweeps import BASELINE, Sweeps
@@ -32,6 +33,9 @@ class GarveyCSP(BaseSilentPeriod):
         As for `WPIVSegmenter`.
     n_differences : float, default=2.66
         How many mean differences the limit lies below the baseline's mean.
+    highpass : float or None, default=50.0
+        Cutoff in hertz of a second-order Butterworth filter, run forwards. Without it, the slow wave that
+        follows a large evoked potential lifts the average above the limit amid the silence.
 
     Attributes
     ----------
@@ -53,19 +57,21 @@ class GarveyCSP(BaseSilentPeriod):
         onset: str = "stimulus",
         mep_window: tuple[float, float] = (0.01, 0.07),
         n_differences: float = 2.66,
+        highpass: float | None = 50.0,
     ) -> None:
         self.sfreq = sfreq
         self.tmin = tmin
         self.onset = onset
         self.mep_window = mep_window
         self.n_differences = n_differences
+        self.highpass = highpass
 
     def _fit_offset(self, trials: Trials) -> tuple[float, str]:
         n_differences = check_positive("n_differences", self.n_differences)
+        sweeps = high_pass(trials.sweeps, self.highpass)
         self.silence_start_ = self.lower_limit_ = np.nan
         if not self._has_silence():
             return np.nan, self.status_
-        sweeps = trials.sweeps
         average = np.abs(sweeps.data).mean(axis=0)
         baseline, lag = average[sweeps.between(*BASELINE)], sweeps.n_samples(_DIFFERENCE_LAG)
         limit = baseline.mean() - n_differences * np.abs(baseline[lag:] - baseline[:-lag]).mean()
@@ -76,10 +82,11 @@ class GarveyCSP(BaseSilentPeriod):
         return offset, "unclear" if np.isnan(offset) else "ok"
 
     def _trial_offsets(self, trials: Trials) -> Array:
-        sweeps = trials.sweeps
+        sweeps = high_pass(trials.sweeps, self.highpass)
         smooth = uniform_filter1d(np.abs(sweeps.data), sweeps.n_samples(_TRIAL_SMOOTHING), axis=1)
         limits = self.lower_limit_ * np.abs(sweeps.baseline).mean(axis=1, keepdims=True)
-        return np.array([_longest_silence(is_below, sweeps)[1] for is_below in smooth < limits])
+        offsets = [_longest_silence(is_below, sweeps)[1] for is_below in smooth < limits]
+        return trials.unless_unreturned(np.array(offsets))
 
 
 def _longest_silence(is_below: Array, sweeps: Sweeps) -> tuple[float, float]:

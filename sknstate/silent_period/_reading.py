@@ -12,8 +12,8 @@ from ._sweeps import Sweeps
 # In seconds: the spans over which the levels of the silence and of the returning EMG are measured.
 _FLOOR_WINDOW = 0.015
 _RETURN_WINDOW = 0.05
-# EMG has returned only if it gets this share of the way from the silence's level to the baseline's.
-_WEAKEST_RETURN = 0.3
+# A weak return stays within these shares of the way from the silence's level to the baseline's.
+_WEAK_RETURN = (0.3, 0.8)
 # A rebound counts up to this share above the baseline, so that the baseline never passes for silence.
 _LARGEST_REBOUND = 1 / 3
 
@@ -38,9 +38,11 @@ def find_silence(level: Array, activity: Sweeps) -> Silence:
     deepest = early.start + smooth[early].argmin()
     floor, baseline = smooth[deepest], level[: activity.index(0.0)].mean()
     # EMG often comes back weaker or stronger than it was.
-    late = np.quantile(level[deepest:], 0.8)
-    has_returned = late - floor > _WEAKEST_RETURN * (baseline - floor)
-    first = _stretch(level, floor, min(late, baseline) if has_returned else baseline, activity)
+    late, depth = np.quantile(level[deepest:], 0.8), baseline - floor
+    is_weak = (
+        late > floor + _WEAK_RETURN[0] * depth and smooth[deepest:].max() < floor + _WEAK_RETURN[1] * depth
+    )
+    first = _stretch(level, floor, late if is_weak else baseline, activity)
     after = level[first.stop :][: activity.n_samples(_RETURN_WINDOW)]
     if first.start == first.stop or len(after) < activity.n_samples(_FLOOR_WINDOW):
         return first
@@ -63,16 +65,16 @@ def find_returns(paths: Array, silence: Silence, activity: Sweeps) -> Array:
 
 
 def middle_change_point(index: Array, returns: Array) -> int:
-    """Return the peak of `index` at which half of the trials have returned, or its length if they never do."""
+    """Return the peak of `index` at which half of the trials have returned; its length if they never do."""
     low, high = np.sort(returns)[[(len(returns) - 1) // 2, len(returns) // 2]]
     if high == len(index):
         return len(index)
-    candidates = np.arange(low - 1, min(high + 2, len(index)))
+    candidates = np.arange(low - 1, high + 1)  # a trial can take a sample to show its return
     return int(candidates[np.argmax(index[candidates] / (1 + np.abs(candidates - (low + high) / 2)))])
 
 
 def _stretch(level: Array, floor: float, active: float, activity: Sweeps) -> Silence:
-    evidence = np.clip(1 - 2 * (level - floor) / max(active - floor, 1e-9), -1, 1)
+    evidence = np.clip(1 - 2 * (level - floor) / max(active - floor, 1e-9), -1.5, 1)
     gains, starts = silence_gains(evidence, activity, active_evidence=-1.0)
     stop = int(gains.argmax())
     return Silence(int(starts[stop]), stop, floor, active)

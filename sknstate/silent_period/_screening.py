@@ -11,8 +11,10 @@ from ._evidence import best_offsets, has_silence, trial_gains
 from ._evoked import measure_evoked
 from ._sweeps import Sweeps
 
-# The log-likelihood ratio that a trial's silence must reach; twice this without an evoked potential.
-_LEAST_GAIN = 5.0
+# Unsteady EMG is often a little weaker than its baseline for long. So the log-likelihood ratio that a trial's
+# silence must reach rises with its share of the baseline's size, and doubles without an evoked potential.
+_SHARES = (0.3, 0.4, 0.53)
+_LEAST_GAINS = (5.0, 9.0, 9.0)
 # A set's silence must show in this share of its trials, each taken alone.
 _LEAST_SILENT_SHARE = 0.25
 # A muscle with no silence was at rest if its background is below this share of the evoked potential,
@@ -39,6 +41,10 @@ class Trials:
         """Whether each trial has a silence, with or without an end."""
         return self.has_status("ok", "no_return")
 
+    def unless_unreturned(self, offsets: Array) -> Array:
+        """Replace by inf the `offsets` of the trials whose silence lasts to the sweep's end."""
+        return np.where(self.has_status("no_return"), np.inf, offsets)
+
     def has_status(self, *statuses: str) -> Array:
         return self.table["status"].isin(statuses).to_numpy()
 
@@ -53,8 +59,8 @@ def screen_trials(sweeps: Sweeps, emg: Sweeps, mep_window: tuple[float, float], 
     has_mep = table["has_mep"].to_numpy()
     is_resting = has_mep & (emg.baseline.std(axis=1) < _REST_SHARE * table["mep_amplitude"].to_numpy())
     emg = in_baseline_units(emg)
-    gains = trial_gains(emg, weights)
-    is_silent = gains.max(axis=1) > np.where(has_mep, _LEAST_GAIN, 2 * _LEAST_GAIN)
+    gains, shares = trial_gains(emg, weights)
+    is_silent = gains.max(axis=1) > np.interp(shares, _SHARES, _LEAST_GAINS, right=np.inf) * (2 - has_mep)
     # The first condition that holds gives the status.
     verdicts = [
         (table["background"].to_numpy() == 0, "no_contraction"),

@@ -20,6 +20,7 @@ _LEAST_RESPONSE = 0.05
 _LONGEST_GAP = 0.005
 _MOST_MISSING_SHARE = 0.05
 _LOWEST_RATE = 500.0
+_RECTIFIED_SKEW = 3.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def read_sweeps(X: SignalsLike, sfreq: float | None, tmin: float | None) -> Swee
     )
     _check_extent(sweeps)
     _bridge_gaps(sweeps)
+    _refuse_rectified(sweeps)
     sweeps.data[:] -= sweeps.data[:, :1].copy()  # so that a constant trial becomes exactly zero
     sweeps.data[:] -= sweeps.baseline.mean(axis=1, keepdims=True)
     return sweeps
@@ -136,3 +138,10 @@ def _bridge_gaps(sweeps: Sweeps) -> None:
             f"Bridged {missing.sum()} missing samples with straight lines, in trials {damaged.tolist()}.",
             stacklevel=4,
         )
+
+
+def _refuse_rectified(sweeps: Sweeps) -> None:
+    # Raw EMG swings to both sides of its quiet level, whatever its offset; rectified EMG rests on zero.
+    floor, middle, top = np.quantile(sweeps.data, [0, 0.5, 0.99])
+    if floor >= 0 and top - middle > _RECTIFIED_SKEW * middle > 0:
+        raise ValueError("X looks rectified, as it never falls below zero. Pass the raw EMG.")

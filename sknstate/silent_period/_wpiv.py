@@ -18,6 +18,8 @@ from ._sweeps import Sweeps
 
 # In seconds: how much later, and how much earlier, than the truth a return of EMG tends to be seen.
 _MARGINS = (0.005, 0.001)
+# In seconds: how far the map's offset may lie outside the middle half of the trials' own.
+_LARGEST_DISAGREEMENT = 0.02
 
 
 class WPIVSegmenter(BaseSilentPeriod):
@@ -123,7 +125,7 @@ class WPIVSegmenter(BaseSilentPeriod):
 
         paths = posterior @ self.estimator_.prototypes_
         silence = find_silence(paths.mean(axis=1), activity)
-        if silence.start == silence.stop:
+        if silence.start == silence.stop or silence.active - silence.floor < 1e-6:
             return np.nan, "unclear"
         self.silence_start_ = float(self.times_[silence.start])
         is_low = self.estimator_.prototypes_.mean(axis=1) < silence.threshold
@@ -135,8 +137,13 @@ class WPIVSegmenter(BaseSilentPeriod):
             return np.nan, "no_return"
         offset = float(self.times_[stop])
 
-        offsets = best_offsets(trials.gains, trials.emg, offset)[trials.is_silent]
-        self.offset_interval_ = _median_interval(np.minimum(offsets, self.times_[-1]), offset, confidence)
+        offsets = np.minimum(
+            best_offsets(trials.gains, trials.emg, offset)[trials.is_silent], self.times_[-1]
+        )
+        low, high = np.quantile(offsets, [0.25, 0.75])
+        if not low - _LARGEST_DISAGREEMENT <= offset <= high + _LARGEST_DISAGREEMENT:
+            return np.nan, "unclear"
+        self.offset_interval_ = _median_interval(offsets, offset, confidence)
         return offset, "ok"
 
     def _fit_map(self, activity: Sweeps) -> Array:

@@ -152,8 +152,9 @@ def test_output_mirrors_the_input(model):
     assert model.predict_proba(trials).shape == (4, 100, 30)
     assert model.inverse_transform(model.transform(trials)).shape == trials.shape
     assert [len(labels) for labels in model.predict([trials[0], trials[1, :, :5]])] == [30, 5]
-    table = GTM((3, 3)).set_output(transform="pandas").fit_transform(trials[0].T)
-    assert list(table.columns) == ["gtm0", "gtm1"]
+    tabular = GTM((3, 3)).set_output(transform="pandas")
+    assert list(tabular.fit_transform(trials[0].T).columns) == ["gtm0", "gtm1"]
+    assert tabular.fit_transform(trials).shape == (4, 2, 30)
 
 
 def test_samples_follow_the_model(model):
