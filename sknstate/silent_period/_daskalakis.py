@@ -7,6 +7,7 @@ from .._core.parameters import check_number, check_option, check_positive
 from .._core.typing import Array
 from ._base import BaseSilentPeriod, check_window
 from ._conditioning import high_pass
+from ._evidence import best_offsets
 from ._screening import Trials
 from ._sweeps import BASELINE, Sweeps
 
@@ -16,8 +17,8 @@ class DaskalakisCSP(BaseSilentPeriod):
 
     The defaults are the method as Olier et al. (2011) use it: the offset of a trial is the first sample,
     100 to 500 ms after the stimulus, whose square exceeds a quarter of the mean before the stimulus, and the
-    set's is the mean over trials. Any noise or burst that crosses the threshold ends the silence early, and
-    an offset before the window cannot be seen.
+    set's is the mean over trials. Any noise or burst that crosses the threshold ends the silence early. An
+    offset before the window cannot be seen: the status is "unclear" if most trials have returned by then.
 
     Parameters
     ----------
@@ -76,6 +77,8 @@ class DaskalakisCSP(BaseSilentPeriod):
         power = high_pass(trials.sweeps, self.highpass).data ** 2
         if self.status_ != "ok":
             return np.nan, self.status_
+        if np.median(best_offsets(trials.gains, trials.emg)[trials.is_silent]) < self.window[0]:
+            return np.nan, "unclear"
         if self.average == "trials":
             offsets = self._first_crossings(power.mean(axis=0, keepdims=True), trials.sweeps)
         else:
@@ -85,6 +88,8 @@ class DaskalakisCSP(BaseSilentPeriod):
         return float(offsets[np.isfinite(offsets)].mean()), "ok"
 
     def _trial_offsets(self, trials: Trials) -> Array:
+        if self.status_ == "unclear":
+            return np.full(len(trials.table), np.nan)
         power = high_pass(trials.sweeps, self.highpass).data ** 2
         return trials.unless_unreturned(self._first_crossings(power, trials.sweeps))
 

@@ -60,7 +60,7 @@ class WPIVSegmenter(BaseSilentPeriod):
     status_ : {"ok", "no_contraction", "no_silence", "no_return", "unclear"}
         Why there is no offset: the muscle was at rest; the EMG did not fall silent; it had not returned in
         half of the trials by the sweep's end; or there is a silence that the method cannot delimit.
-    offset_interval_ : (float, float)
+    offset_interval_ : ndarray of shape (2,)
         Confidence interval for the median offset over trials, in seconds; NaN for a single trial.
     silence_start_ : float
         When the map enters its silent states, in seconds from the stimulus.
@@ -119,7 +119,7 @@ class WPIVSegmenter(BaseSilentPeriod):
         activity = log_activity(trials.emg)
         posterior = self._fit_map(activity)
         self.silent_states_ = np.array([], dtype=np.int64)
-        self.silence_start_, self.offset_interval_ = np.nan, (np.nan, np.nan)
+        self.silence_start_, self.offset_interval_ = np.nan, np.full(2, np.nan)
         if not self._has_silence():
             return np.nan, self.status_
 
@@ -162,14 +162,14 @@ class WPIVSegmenter(BaseSilentPeriod):
         return best_offsets(trials.gains, trials.emg, self.offset_)
 
 
-def _median_interval(offsets: Array, offset: float, confidence: float) -> tuple[float, float]:
+def _median_interval(offsets: Array, offset: float, confidence: float) -> Array:
     """Return a confidence interval for the median of the trials' offsets, widened to hold the set's."""
     n_trials, tail = len(offsets), (1 - confidence) / 2
     if n_trials < 2:
-        return np.nan, np.nan
+        return np.full(2, np.nan)
     rank = int(stats.binom.ppf(tail, n_trials, 0.5))
     if rank > 0:
         low, high = np.sort(offsets)[[rank - 1, -rank]]
     else:  # too few trials for order statistics to reach this confidence
         low, high = offsets.mean() + np.array([-1, 1]) * stats.t.isf(tail, n_trials - 1) * stats.sem(offsets)
-    return max(float(min(low, offset)) - _MARGINS[0], 0.0), float(max(high, offset)) + _MARGINS[1]
+    return np.array([max(min(low, offset) - _MARGINS[0], 0.0), max(high, offset) + _MARGINS[1]])

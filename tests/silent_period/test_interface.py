@@ -139,6 +139,14 @@ def test_daskalakis_follows_its_definition():
     assert DaskalakisCSP(average="trials", **SWEEP).fit(emg.X).offset_ == pytest.approx(pooled)
 
 
+def test_daskalakis_gives_no_offset_before_its_window():
+    emg = simulate(offset=0.075)
+    model = DaskalakisCSP(**SWEEP).fit(emg.X)
+    assert model.status_ == "unclear"
+    assert np.isnan(model.predict(emg.X)).all()
+    assert model.set_params(window=(0.06, 0.5)).fit(emg.X).offset_ == pytest.approx(emg.offset, abs=0.01)
+
+
 def test_garvey_follows_its_definition():
     X = simulate().X
     average = np.abs(X - X[:, :194].mean(axis=1, keepdims=True)).mean(axis=0)
