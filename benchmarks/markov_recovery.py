@@ -34,7 +34,10 @@ def simulate(seed, unit=1, **settings):
 def hmmlearn_states(X, n_states, seed):
     rows, lengths = np.hstack(X).T, [X.shape[2]] * len(X)
     model = hmm.GaussianHMM(n_states, "full", n_iter=100, tol=1e-4 * len(rows), random_state=seed)
-    return model.fit(rows, lengths).predict(rows, lengths)
+    try:
+        return model.fit(rows, lengths).predict(rows, lengths)
+    except ValueError:  # a singular covariance: it has found no states
+        return np.zeros(len(rows))
 
 
 def state_scores(seed, settings):

@@ -39,6 +39,7 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
     warm_start: bool
     random_state: Seed
     n_jobs: int | None
+    means_: Array
 
     def score_samples(self, X: SignalsLike) -> Mirrored:
         """Return each time point's log-likelihood given the earlier ones of its trial. Does not look ahead.
@@ -195,7 +196,7 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
     def _fitted_model(self, n_channels: int | None = None) -> tuple[Model, Array]:
         """Return the model, and the point that its means are measured from."""
         check_is_fitted(self, "means_")
-        n_channels = n_channels or np.shape(vars(self)["means_"])[-1]
+        n_channels = n_channels or len(np.transpose(self.means_))
         arrays = self._fitted_arrays(n_channels)
         center = arrays["means"].reshape(-1, n_channels).mean(axis=0)
         return to_model(arrays, center, self._structure()), center

@@ -81,7 +81,7 @@ class DenseEmission:
 
     def precision_diagonals(self) -> Array:
         """Return 1 / Var(channel | the other channels) in each state."""
-        return self._per_state(np.vecdot(self._whiteners, self._whiteners, axis=1))
+        return self._per_state((self._whiteners**2).sum(axis=1))
 
     def conditional_errors(self, block: Array) -> Array:
         """Return each channel less its mean given the others, (n_times, n_states, n_channels)."""

@@ -67,7 +67,7 @@ class LowRankEmission:
                 crossed += self._projectors * prior_squares[:, np.newaxis]
                 occupancy = occupancy + structure.shrinkage
             loadings = self._best_loadings(occupancy[..., np.newaxis], crossed)
-            squares -= occupancy * np.vecdot(loadings, loadings, axis=1)
+            squares -= occupancy * (loadings**2).sum(axis=1)
 
         if structure.spread == "shared":
             squares, occupancy = (_cluster_totals(part, structure.n_states) for part in (squares, occupancy))

@@ -14,7 +14,8 @@ from .._core.typing import Array
 # Threads take turns at the interpreter between kernels, which costs more than a large block's cache misses.
 _N_BLOCKS = 8
 _BLOCK_VALUES = (2**17, 2**19)
-_STRETCH_LENGTH = 128
+# A sample of the data takes short stretches, so as to meet every state; all of it is cut into long ones.
+_SHORT_STRETCH, _LONG_STRETCH = 32, 128
 
 
 class ChannelBlocks(Blocks):
@@ -86,14 +87,16 @@ class Source(ABC):
         return np.where(live, variance, np.median(variance[live]) if live.any() else 1.0)
 
     def subsample(self, n_samples: int, generator: np.random.Generator, width: int) -> "LocalSource":
-        """Draw stretches of about `n_samples` time points in all, or take everything if there is no more."""
-        edges = np.cumsum(-(-self.lengths // _STRETCH_LENGTH))
-        drawn = np.sort(generator.permutation(edges[-1])[: -(-n_samples * edges[-1] // self.n_samples)])
+        """Draw stretches from all over the data, of about `n_samples` time points in all."""
+        length = _SHORT_STRETCH if n_samples < self.n_samples else _LONG_STRETCH
+        edges = np.cumsum(-(-self.lengths // length))
+        n_drawn = min(edges[-1], -(-n_samples * edges[-1] // self.n_samples))
+        strata = np.arange(n_drawn + 1) * edges[-1] // n_drawn
+        drawn = generator.integers(strata[:-1], strata[1:])
         owners = edges.searchsorted(drawn, "right")
-        starts = _STRETCH_LENGTH * (drawn - np.append(0, edges)[owners])
+        starts = length * (drawn - np.append(0, edges)[owners])
         stretches = [
-            (owner, slice(start, start + _STRETCH_LENGTH))
-            for owner, start in zip(owners, starts, strict=True)
+            (owner, slice(start, start + length)) for owner, start in zip(owners, starts, strict=True)
         ]
         trials = [np.asarray(stretch, dtype=np.float64) for stretch in self.read(stretches)]
         return LocalSource(Signals(trials, "list"), self.center, width, n_jobs=1)

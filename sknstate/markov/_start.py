@@ -16,7 +16,8 @@ from ._low_rank import LowRankEmission
 from ._source import LocalSource
 from ._transitions import Chain, count_path
 
-_SAMPLE_SIZE = 2048
+# The sample is a share of the time points, within limits, and has at least so many for each state.
+_SAMPLE_SHARE, _SAMPLE_SIZES, _PER_STATE = 0.05, (2048, 16384), 256
 # The iterations in each heat of the race between starts, and how many starts go on from it.
 _HEATS = ((2, 2), (5, 1))
 _HEAT_TOL = 1e-3
@@ -29,8 +30,10 @@ _N_DIRECTIONS = 8
 def start_model(problem: Problem, generator: np.random.Generator, means: Array | None = None) -> Model:
     """Return a model of one cluster to start from; given `means`, its states are those nearest to them."""
     structure, n_channels = problem.structure, len(problem.variance)
-    per_state = 4 * n_channels if structure.spread == "full" else 0
-    size = max(_SAMPLE_SIZE, structure.n_states * max(256, per_state))
+    per_state = max(_PER_STATE, 4 * n_channels if structure.spread == "full" else 0)
+    size = max(
+        int(np.clip(_SAMPLE_SHARE * problem.source.n_samples, *_SAMPLE_SIZES)), structure.n_states * per_state
+    )
     sample = problem.source.subsample(size, generator, structure.width)
     small = replace(problem, source=sample)
     points = np.hstack([sample.blocks[index] for index in range(len(sample.blocks))])

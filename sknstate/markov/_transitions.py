@@ -36,7 +36,7 @@ class Chain:
 
     def memoryless(self) -> "Chain":
         """Return the plain mixture whose weights are this chain's occupancy in the long run."""
-        start = np.vecdot(self.start[..., np.newaxis], np.linalg.matrix_power(self.transition, 64), axis=1)
+        start = (self.start[:, np.newaxis] @ np.linalg.matrix_power(self.transition, 64))[:, 0]
         return replace(self, start=start, transition=_repeat_rows(start))
 
     def log_prior(self, structure: Structure) -> float:
