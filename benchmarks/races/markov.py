@@ -71,7 +71,7 @@ def beside_hmmlearn(test, ours, theirs):
 
 
 def least_work(kind, n_iterations):
-    """One read of the data per E-step; a multiply-add for each weight, and for each statistic of one state."""
+    """One read of the data per E-step; a multiply-add for each weight and for one state's statistics."""
     train = trials()[0]
     n_passes, per_value = {
         "diag": (1, 4 * N_STATES + 4),

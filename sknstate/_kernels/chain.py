@@ -96,7 +96,7 @@ def backward_scaled(
 ) -> tuple[Floats, Integers]:
     """Fill `states` with the posteriors, from what the forward pass gave, which is overwritten.
 
-    Return the exact trials' expected transitions, each over its weight, and 1 for each trial that is not exact.
+    Return the exact trials' expected transitions, each over its weight, and 1 for each inexact trial.
     """
     n_rows, n_states = emission.shape
     inexact = np.zeros(len(bounds) - 1, dtype=np.int64)

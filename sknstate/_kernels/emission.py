@@ -17,7 +17,10 @@ _TILE = 256  # time points that stay in the first-level cache for all the states
 def log_densities(
     block: Floats, means: Floats, weights: Floats, factors: Floats, constants: Floats
 ) -> Floats:
-    """Return at [t, k]: constants[k] - (sum_c weights[k, c] (block[c, t] - means[k, c])^2 - |factors[k, :, t]|^2) / 2."""
+    """Return constants[k] - (distance[k, t] - |factors[k, :, t]|^2) / 2 at [t, k].
+
+    The distance is sum_c weights[k, c] (block[c, t] - means[k, c])^2.
+    """
     n_channels, n_times = block.shape
     distances = np.zeros((len(means), n_times))
     n_grouped = n_channels - n_channels % 4
@@ -114,7 +117,7 @@ def divide_by_roots(left: Floats, right: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def assign_nearest(products: Floats, offsets: Floats) -> tuple[Integers, Floats]:
-    """Return the k that maximises products[k, t] - offsets[k] for each t; mark it in a table like `products`."""
+    """Return the k that maximises products[k, t] - offsets[k] for each t, and its indicators at [k, t]."""
     n_centers, n_times = products.shape
     labels, best = np.zeros(n_times, dtype=np.int64), np.full(n_times, -math.inf)
     for center in range(n_centers):

@@ -13,7 +13,7 @@ Pointers = NDArray[np.unsignedinteger]
 
 @kernel
 def low_rank_errors(rows: Floats, means: Floats, gains: Floats, factors: Floats, effects: Floats) -> Floats:
-    """Return gains[k, c] (rows[t, c] - means[k, c]) - sum_f factors[k, f, t] effects[k, f, c] at [t, k, c]."""
+    """Return gains[k] * (rows[t] - means[k]) - factors[k, :, t] @ effects[k] at [t, k]."""
     n_states, n_factors, n_channels = effects.shape
     errors = np.empty((len(rows), n_states, n_channels))
     for time in range(len(rows)):

@@ -179,9 +179,9 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
     def _warn_of_unsupported(self, unsupported: Array) -> None:
         if unsupported.any():
             warnings.warn(
-                f"The data does not support {unsupported.sum()} of {type(self).__name__}'s {unsupported.size} "
-                "states: each holds too few distinct time points to estimate its covariance. Use fewer states "
-                "or a simpler covariance, and look for artefacts and flat stretches.",
+                f"The data does not support {unsupported.sum()} of {type(self).__name__}'s "
+                f"{unsupported.size} states: each holds too few distinct time points for its covariance. "
+                "Use fewer states or a simpler covariance, and look for artefacts and flat stretches.",
                 ConvergenceWarning,
                 stacklevel=4,
             )

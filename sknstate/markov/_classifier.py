@@ -23,7 +23,7 @@ class SequenceClassifier(ClassifierMixin, SignalEstimator):
     Parameters
     ----------
     estimator : estimator, optional
-        A model of trials with ``score_samples``, such as `GaussianHMM`, `HMFA` or `GTMTT`. By default
+        A density model of trials with ``score_samples``, such as `GaussianHMM`, `HMFA` or `GTMTT`. By default
         ``HMFA(random_state=0)``.
     priors : {"empirical", "uniform"}, default="empirical"
         The classes' probabilities before a trial is seen: their shares of the training trials, or equal.

@@ -101,7 +101,7 @@ class DenseEmission:
 
 
 def raise_to_floor(covariance: Array, floor: Array) -> Array:
-    """Return the likeliest covariance that exceeds diag(floor): in the floor's units, eigenvalues clipped at 1."""
+    """Return the likeliest covariance above diag(floor): in its units, clip the eigenvalues at 1."""
     units = np.outer(np.sqrt(floor), np.sqrt(floor))
     relative = covariance / units
     try:

@@ -125,8 +125,8 @@ def _last_probabilities(previous: Mirrored, chunk: Inference) -> Array:
     expected = chunk.signals.n_trials, len(chunk.start)
     if last.shape != expected or last.min() < 0 or np.abs(last.sum(axis=1) - 1).max() > 1e-6:
         raise ValueError(
-            f"previous must be what filter returned for the last chunk: probabilities of {expected[1]} states "
-            f"in {expected[0]} trial(s)."
+            "previous must be what filter returned for the last chunk: "
+            f"probabilities of {expected[1]} states in {expected[0]} trial(s)."
         )
     return last
 

@@ -43,7 +43,7 @@ class Inference:
         return self._apply(lambda *chain: forward(*chain)[0], len(self.start))
 
     def filtered_from(self, previous: Array) -> Array:
-        """The same, where each trial goes on from its row of `previous`."""
+        """Filter each trial on from its row of `previous`."""
         table = table_of(self.blocks, range(len(self.blocks)), self.emission.log_density, self.n_jobs)
         bounds = self.signals.bounds
         table[bounds[:-1]] += log_weights(previous @ self.transition)
@@ -85,9 +85,8 @@ class Inference:
             for index in run:
                 block, rows = blocks[index], blocks.slices[index]
                 if path is not None:
-                    predicted[rows] = self.emission.conditional_errors(block)[
-                        np.arange(block.shape[1]), path[rows]
-                    ]
+                    errors = self.emission.conditional_errors(block)
+                    predicted[rows] = errors[np.arange(len(errors)), path[rows]]
                 np.subtract(block.T, predicted[rows], out=predicted[rows])
                 predicted[rows] += self.center
 
@@ -95,11 +94,10 @@ class Inference:
         return predicted
 
     def _errors_on_own_paths(self, blocks: ChannelBlocks, run: range, chosen: Array) -> None:
+        """Write into `chosen` each channel's error along the Viterbi path of the other channels."""
         emission, whole = self.emission, rows_of(blocks, run)
-        log_chain, precisions = (
-            (log_weights(self.start), log_weights(self.transition)),
-            emission.precision_diagonals(),
-        )
+        log_chain = log_weights(self.start), log_weights(self.transition)
+        precisions = emission.precision_diagonals()
         opens_trial = np.zeros(whole.stop - whole.start, dtype=np.int64)
         opens_trial[bounds_of(blocks, run)[:-1]] = 1
         scores, pointers = np.zeros(precisions.shape), {}

@@ -56,7 +56,7 @@ class Problem:
     def step(self, model: Model) -> tuple[float, Model]:
         """Return the objective per time point at `model`, and a better model.
 
-        With factors this is AECM: the chain and the means first, then new posteriors, then loadings and noise.
+        With factors this is AECM: the chain and means, then new posteriors, then loadings and noise.
         """
         structure, chain, emission = self.structure, model.chain, model.emission
         statistics = _sums_only if emission.n_factors else emission.statistics

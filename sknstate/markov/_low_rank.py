@@ -101,9 +101,8 @@ class LowRankEmission:
     def draw(self, state: int, count: int, generator: np.random.Generator) -> Array:
         """Draw (count, n_channels) from one state."""
         shared = generator.standard_normal((count, self.n_factors)) @ self.loadings[state]
-        return (
-            self.means[state] + shared + np.sqrt(self.noise[state]) * generator.standard_normal(shared.shape)
-        )
+        private = np.sqrt(self.noise[state]) * generator.standard_normal(shared.shape)
+        return self.means[state] + shared + private
 
     def canonical_loadings(self) -> Array:
         """Rotate the factors to be uncorrelated given x, strongest first, with positive largest loadings."""
@@ -115,8 +114,8 @@ class LowRankEmission:
         return np.where(np.take_along_axis(whitened, largest, axis=2) < 0, -1, 1) * (rotation @ self.loadings)
 
     def _best_loadings(self, occupancy: Array, crossed: Array) -> Array:
-        # Regress on the factors, and fold their second moment into the loadings: parameter expansion
-        # (Liu, Rubin and Wu 1998), which reaches the same fixed points sooner.
+        # Regress on the factors, and fold their second moment into the loadings: this parameter expansion
+        # reaches the same fixed points sooner.
         loadings, _ = divide_by_roots(crossed / np.maximum(occupancy, EMPTY), self._projectors)
         return np.where(occupancy > EMPTY, loadings, self.loadings)
 

@@ -93,7 +93,7 @@ class MHMFA(FactorStates, _ChainMixture):
     n_factors : int, default=2
         Factors in each state; at most the number of channels.
     noise : {"shared", "per_state"}, default="shared"
-        Whether the channels' private noise is the same in all states of a cluster (the thesis's CIPN) or not (CVPN).
+        Whether the channels' private noise is the same in a cluster's states (the thesis's CIPN) or not (CVPN).
     shrinkage : float or "auto", default="auto"
         A prior against loadings that fit noise: each state is fitted as if it held this many more time points
         with independent channels. 0 is maximum likelihood. "auto" is 0 with one state, or with 20 time points
@@ -202,7 +202,7 @@ class MHMM(GaussianStates, ClassNamePrefixFeaturesOutMixin, TransformerMixin, _C
     n_states : int, default=3
         States in each cluster.
     covariance_type : {"full", "diag", "tied", "spherical"}, default="full"
-        A matrix for each state, a diagonal one, one matrix for all states of a cluster, or one variance for each.
+        A matrix for each state, a diagonal one, one matrix for each cluster, or one variance for each state.
     transitions : {"joint", "two_stage", "none"}, default="joint"
         "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
         ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the

@@ -47,7 +47,7 @@ def _groupings(batch: Batch, n_clusters: int, generator: np.random.Generator) ->
         return
     divergence = batch.divergence
     yield divergence[most_dissimilar(batch.similarity, n_clusters)].argmin(axis=0)
-    # Algorithm 1 picks extreme trials, at times two of one cluster; Smyth (1997) merges neighbours instead.
+    # Algorithm 1 picks extreme trials, at times two of one cluster; merging neighbours does not.
     tree = linkage(np.sqrt(divergence[np.triu_indices(n_trials, 1)]), "ward")
     yield fcluster(tree, n_clusters, "maxclust") - 1
     # Where clusters share their states, the noise in the trials' own means drowns what their chains tell.

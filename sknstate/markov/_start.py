@@ -31,10 +31,8 @@ def start_model(problem: Problem, generator: np.random.Generator, means: Array |
     """Return a model of one cluster to start from; given `means`, its states are those nearest to them."""
     structure, n_channels = problem.structure, len(problem.variance)
     per_state = max(_PER_STATE, 4 * n_channels if structure.spread == "full" else 0)
-    size = max(
-        int(np.clip(_SAMPLE_SHARE * problem.source.n_samples, *_SAMPLE_SIZES)), structure.n_states * per_state
-    )
-    sample = problem.source.subsample(size, generator, structure.width)
+    size = int(np.clip(_SAMPLE_SHARE * problem.source.n_samples, *_SAMPLE_SIZES))
+    sample = problem.source.subsample(max(size, structure.n_states * per_state), generator, structure.width)
     small = replace(problem, source=sample)
     points = np.hstack([sample.blocks[index] for index in range(len(sample.blocks))])
     scale = np.sqrt(problem.variance)
