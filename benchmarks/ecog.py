@@ -46,18 +46,26 @@ def means(results, columns):
 
 
 def verdicts(results, findings):
-    """Count the significant tests for and against each finding, and judge it by the thesis's 5% rule."""
+    """Judge each finding, which says of some pairs of classes that the first does better."""
     rows = []
     for finding, (metric, sizes, pairs) in findings.items():
-        row = {"finding": finding}
-        for name, result in results.items():
-            wanted = [(metric, size, *pair) for size, pair in product(sizes, pairs)]
-            n_tests, wins, losses = result.pairs.reindex(wanted)[["comparisons", "wins", "losses"]].sum()
-            lead = (wins - losses) / n_tests
-            verdict = "holds" if lead >= 0.05 else "reversed" if lead <= -0.05 else "no difference"
-            row[name] = f"{verdict} ({wins:.0f}:{losses:.0f} of {n_tests:.0f})"
-        rows.append(row)
+        wanted = [(metric, size, *pair) for size, pair in product(sizes, pairs)]
+        cells = {name: verdict(result.pairs.loc[wanted]) for name, result in results.items()}
+        rows.append({"finding": finding, **cells})
     return pd.DataFrame(rows)
+
+
+def verdict(tallies):
+    """Apply the thesis's 5% rule to each pair of classes."""
+    by_pair = tallies.groupby(["model", "other"])[["comparisons", "wins", "losses"]].sum()
+    leads = (by_pair["wins"] - by_pair["losses"]) / by_pair["comparisons"]
+    agree, disagree = leads >= 0.05, leads <= -0.05
+    if disagree.any():
+        word = "mixed" if agree.any() else "reversed"
+    else:
+        word = "holds" if agree.all() else "in part" if agree.any() else "no difference"
+    n_tests, wins, losses = by_pair.sum()
+    return f"{word} ({wins}:{losses} of {n_tests})"
 
 
 def show(title, table, digits=3):
@@ -92,8 +100,8 @@ def baselines(data):
         "The same by equation 3.6": product(["HMFA"], others),
         "PPCA beats PCA": [("smoothed PPCA", "smoothed PCA")],
         "FA beats PPCA": [("smoothed FA", "smoothed PPCA")],
-        "Smoothed FA beats GPFA": [("smoothed FA", "GPFA")],
-        "GPFA beats reduced GPFA": [("GPFA", "reduced GPFA (8 of 12)")],
+        "GPFA beats smoothed FA (Yu et al., but not the thesis)": [("GPFA", "smoothed FA")],
+        "Reduced GPFA beats GPFA (Yu et al., but not the thesis)": [("reduced GPFA (8 of 12)", "GPFA")],
     }
     show("Chapter 2: prediction error per trial (dB²)", means(results, []), 0)
     findings = {name: ("prediction_error", [1.0], list(pairs)) for name, pairs in findings.items()}
@@ -157,6 +165,21 @@ def classes(data):
         )
         show(f"Chapter 3: {title}, by share of the training data", part, digits)
     show("Chapter 3: findings", verdicts(results, findings))
+    return results
+
+
+def shuffled_nmi(model, X, y):
+    rng, states = np.random.default_rng(0), model.predict(X)
+    return np.mean([normalized_mutual_information(rng.permutation(y), states) for _ in range(50)])
+
+
+def chance(data):
+    """How much of chapter 3's NMI is there with the trials' labels shuffled, for 3 states and 2 factors."""
+    names = ["diagonal, joint", "full, joint", *(f"shared noise, {chain}" for chain in CHAINS.values())]
+    models = {name: twelve_classes()[name] for name in names}
+    # Only whole folds are wanted, so each is one set.
+    results = compare(models, data, scoring={"true": "nmi", "shuffled": shuffled_nmi}, min_per_class=1000)
+    show("Chapter 3: NMI with true and with shuffled labels", means(results, ["metric"]), 4)
     return results
 
 
@@ -243,7 +266,7 @@ def mixtures(data):
     return results
 
 
-PARTS = {part.__name__: part for part in (baselines, classes, likelihood, mixtures)}
+PARTS = {part.__name__: part for part in (baselines, classes, chance, likelihood, mixtures)}
 
 if __name__ == "__main__":
     from joblib import parallel_config
