@@ -1,6 +1,7 @@
 """Tests against real LSL outlets. test_lsl.py starts them, in a network namespace that has only loopback."""
 
 import time
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -16,6 +17,8 @@ import pylsl  # noqa: E402
 SFREQ = 200
 NAMES = ["C3", "Cz", "C4"]
 SIGNAL = np.random.default_rng(0).standard_normal((3, 6 * SFREQ))
+# LSL's own timeouts run on while a busy machine holds this process still.
+open_patiently = partial(open_stream, timeout=60)
 
 
 class Sender:
@@ -40,12 +43,16 @@ def marker_outlet(name, dtype="string"):
     return pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, dtype, ""))
 
 
-def test_rows_equal_the_offline_epochs_and_are_recorded(tmp_path):
-    sender, cues = Sender("amp"), marker_outlet("cues")
+@pytest.mark.parametrize("cues_first", [False, True])  # the older outlet is found half a second later
+def test_rows_equal_the_offline_epochs_and_are_recorded(cues_first, tmp_path):
+    if cues_first:
+        cues, sender = marker_outlet("cues"), Sender("amp")
+    else:
+        sender, cues = Sender("amp"), marker_outlet("cues")
     events = [(1.0, "left"), (3.505, "right")]
     trials, _ = find_trials(Recording(SIGNAL, SFREQ, NAMES, events, units="uV"))
     reader = HardwareReader(-0.5, 2.0, band=(8, 30), causal=True).fit(trials)
-    with open_stream("lsl:amp", record=tmp_path / "run.sknlog", duration=6) as stream:
+    with open_patiently("lsl:amp", record=tmp_path / "run.sknlog", duration=6) as stream:
         assert (stream.sfreq, stream.ch_names) == (SFREQ, NAMES)
         # The first marker comes before any sample, the second after its own.
         cues.push_sample(["left"], sender.start + 1.0)
@@ -88,7 +95,7 @@ def test_a_stalled_or_vanished_sender_times_out(is_gone):
 
 def test_lost_samples_are_reported():
     sender = Sender("drops")
-    with open_stream("lsl:drops", marker_stream=False, duration=3) as stream:
+    with open_patiently("lsl:drops", marker_stream=False, duration=3) as stream:
         sender.send(0, 230)
         sender.send(260, 4 * SFREQ)
         with pytest.warns(UserWarning, match="lsl:drops lost 30 samples at 1.15 s"):
@@ -98,12 +105,12 @@ def test_lost_samples_are_reported():
 
 def test_a_marker_stream_may_come_late_and_go():
     sender = Sender("early")
-    with open_stream("lsl:early", timeout=20) as stream:
+    with open_patiently("lsl:early") as stream:
         sender.send(0, 2 * SFREQ)
         rows = stream.markers(0.5)
         for code, onset in [(7, 0.25), (8, 1.25)]:
             cues = marker_outlet(f"program {code}", "int32")
-            assert cues.wait_for_consumers(20)
+            assert cues.wait_for_consumers(60)
             cues.push_sample([code], sender.start + onset)
             assert next(rows).iloc[0][["onset", "event"]].tolist() == [onset, str(code)]
             del cues
@@ -112,10 +119,10 @@ def test_a_marker_stream_may_come_late_and_go():
 def test_several_marker_streams_need_a_name():
     sender, first, second = Sender("amp2"), marker_outlet("first"), marker_outlet("second")
     with pytest.raises(ValueError, match=r"\['first', 'second'\].*marker_stream"):
-        open_stream("lsl:amp2")
+        open_patiently("lsl:amp2")
     with pytest.raises(ValueError, match="marker_stream='first'"):
-        open_stream("lsl:first", marker_stream=False)
-    with open_stream("lsl:amp2", marker_stream="second") as stream:
+        open_patiently("lsl:first", marker_stream=False)
+    with open_patiently("lsl:amp2", marker_stream="second") as stream:
         first.push_sample(["wrong"], sender.start + 0.1)
         second.push_sample(["right"], sender.start + 0.2)
         sender.send(0, SFREQ)
@@ -125,7 +132,7 @@ def test_several_marker_streams_need_a_name():
 def test_counts_without_labels_and_a_trigger_channel():
     sender = Sender("counts", ["", "", "TRG"], ["EEG", "EEG", "Trigger"], unit="", dtype="int16")
     table = np.array([np.arange(SFREQ), -np.arange(SFREQ), np.repeat([0, 5, 0, 9], SFREQ // 4)])
-    with open_stream("lsl:counts", unit="mV", marker_stream=False, duration=1) as stream:
+    with open_patiently("lsl:counts", unit="mV", marker_stream=False, duration=1) as stream:
         sender.send(0, SFREQ, table)
         rows = list(stream.markers(0.25))
         epoch = HardwareReader(0, 0.25).fit_transform(rows[0])[0]
@@ -136,7 +143,7 @@ def test_counts_without_labels_and_a_trigger_channel():
 
 def test_leaving_releases_the_outlet():
     sender = Sender("released")
-    with open_stream("lsl:released", marker_stream=False):
+    with open_patiently("lsl:released", marker_stream=False):
         assert sender.outlet.have_consumers()
     # An outlet notices that a consumer has gone when it next sends.
     for sample in range(SIGNAL.shape[1]):

@@ -6,7 +6,9 @@ from typing import Any
 
 from .._recording import event_name
 
-_SEARCH_SECONDS = 0.5
+# LSL asks its known peers half a second after it multicasts, and some streams answer only then.
+_SEARCH_SECONDS = 1.0
+_RETRY_SECONDS = 0.1
 
 
 class MarkerStream:
@@ -43,7 +45,7 @@ class MarkerStream:
         if self._inlet is not None:
             self._pull(signal)
         elif time.monotonic() > self._next_search:
-            self._next_search = time.monotonic() + _SEARCH_SECONDS
+            self._next_search = time.monotonic() + _RETRY_SECONDS
             if (info := self._choose()) is not None:
                 self._subscribe(info)
         offset = self._clock_offset
@@ -102,7 +104,7 @@ def find_stream(driver: Any, name: str, timeout: float) -> Any:
     """Return the description of the one stream called `name`."""
     found = driver.resolve_byprop("name", name, timeout=timeout)
     if not found:
-        others = sorted(info.name() for info in driver.resolve_streams(min(timeout, _SEARCH_SECONDS)))
+        others = sorted(info.name() for info in driver.resolve_streams(_SEARCH_SECONDS))
         raise TimeoutError(
             f"No LSL stream named {name!r} appeared within {timeout:g} s. "
             + (
