@@ -85,7 +85,8 @@ def through_time_races():
 
     def theirs(init_params):
         model = GaussianHMM(N_NODES, n_iter=n_iterations, init_params=init_params, **settings)
-        model.means_ = means
+        if "m" not in init_params:
+            model.means_ = means
         model.startprob_, model.transmat_ = (
             np.full(N_NODES, 1 / N_NODES),
             np.full((N_NODES,) * 2, 1 / N_NODES),

@@ -43,7 +43,7 @@ Step = Callable[[Parameters], tuple[float, Parameters]]
 
 class BaseMap(
     ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCMeta, auto_wrap_output_keys=None
-):  # type: ignore[call-arg]
+):
     """A grid of latent nodes, each with a spherical Gaussian in the data space."""
 
     grid_shape: Any
@@ -51,6 +51,7 @@ class BaseMap(
     warm_start: bool
     random_state: Seed
     n_jobs: int | None
+    grid_shape_: tuple[int, ...]
     converged_: bool
     history_: Array
 
@@ -74,7 +75,7 @@ class BaseMap(
 
         center, variances = channel_moments(signals, self.n_jobs)
         scale = float(np.sqrt(variances.mean())) or 1.0
-        blocks = Blocks(signals, center, scale, max_rows=self._block_rows(signals, len(nodes)))
+        blocks = Blocks(signals, center, scale, max_rows=_block_rows(signals, len(nodes)))
         components = principal_axes(blocks, self.n_jobs)
 
         def step(parameters: Parameters) -> tuple[float, Parameters]:
@@ -272,11 +273,8 @@ class BaseMap(
         surface = replace(surface, uncertainty=uncertainty, alpha=alpha)
         return Parameters(surface, self._fitted_chain(), is_unfolded=True)
 
-    def _block_rows(self, signals: Signals, n_nodes: int) -> int:
-        return rows_per_block(max(n_nodes, signals.n_channels))
-
     def _centered(self, signals: Signals) -> Blocks:
-        return Blocks(signals, self.mean_, max_rows=self._block_rows(signals, len(self.nodes_)), keep=False)
+        return Blocks(signals, self.mean_, max_rows=_block_rows(signals, len(self.nodes_)), keep=False)
 
     def _centered_surface(self) -> Surface:
         return Surface.at(self.prototypes_ - self.mean_, self.noise_variance_)
@@ -307,3 +305,7 @@ class BaseMap(
                 "Pass coordinates in the form that transform gives."
             )
         return latent
+
+
+def _block_rows(signals: Signals, n_nodes: int) -> int:
+    return rows_per_block(max(n_nodes, signals.n_channels))

@@ -1,6 +1,8 @@
 """The M-steps: a surface from the nodes' sufficient statistics, by basis functions or a Gaussian process."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,14 +67,16 @@ class BasisMapping:
         Until the map `is_unfolded` no prior is tightened: it may yet need the bases that now look idle.
         """
         n_values = sums.occupancy.sum() * sums.first.shape[1]
+        equations = (self.design.T * sums.occupancy) @ self.design, self.design.T @ sums.first
+        regress = partial(self._regress, sums, *equations)
         if self.regularization == "fixed":
-            fit = self._regress(sums, self.first_alpha, previous.precision)
+            fit = regress(self.first_alpha, previous.precision)
             precision = 1 / max(fit.squared_error / n_values, NOISE_FLOOR)
             uncertainty = np.zeros(len(self.design))
             penalty = 0.5 * fit.alpha @ np.square(fit.weights).sum(axis=1)
         else:
             alpha = self.first_alpha if previous.alpha is None else previous.alpha
-            fit = self._raise_evidence(sums, self._regress(sums, alpha, previous.precision), is_unfolded)
+            fit = self._raise_evidence(sums, regress, regress(alpha, previous.precision), is_unfolded)
             precision = fit.precision
             uncertainty = np.square(self.design @ fit.root.T).sum(axis=1)
             # The evidence is the expected log-likelihood less the weights' divergence from their prior.
@@ -88,12 +92,14 @@ class BasisMapping:
             float(penalty),
         )
 
-    def _regress(self, sums: NodeSums, basis_alpha: Array, precision: float) -> _Regression:
+    def _regress(
+        self, sums: NodeSums, gram: Array, targets: Array, basis_alpha: Array, precision: float
+    ) -> _Regression:
         design, n_channels = self.design, sums.first.shape[1]
         alpha = np.concatenate([basis_alpha, np.full(design.shape[1] - len(basis_alpha), _PLANE_ALPHA)])
-        root = _inverse_root(precision * (design.T * sums.occupancy) @ design + np.diag(alpha))
-        weights = root.T @ (root @ (precision * design.T @ sums.first))
-        squared_error = sums.squared_error(design @ weights)
+        root = _inverse_root(precision * gram + np.diag(alpha))
+        weights = root.T @ (root @ (precision * targets))
+        squared_error = max(sums.second + float(np.vdot(weights, gram @ weights - 2 * targets)), 0.0)
         log_evidence = 0.5 * (
             n_channels
             * (sums.occupancy.sum() * np.log(precision) + np.log(alpha * root.diagonal() ** 2).sum())
@@ -102,7 +108,13 @@ class BasisMapping:
         )
         return _Regression(alpha, precision, weights, root, squared_error, log_evidence)
 
-    def _raise_evidence(self, sums: NodeSums, fit: _Regression, is_unfolded: bool) -> _Regression:
+    def _raise_evidence(
+        self,
+        sums: NodeSums,
+        regress: Callable[[Array, float], _Regression],
+        fit: _Regression,
+        is_unfolded: bool,
+    ) -> _Regression:
         """Take MacKay's step, which is quick; if that lowers the evidence, take EM's, which cannot."""
         n_channels, bases = sums.first.shape[1], slice(len(self.centers))
         n_samples = sums.occupancy.sum()
@@ -117,7 +129,7 @@ class BasisMapping:
             if self.regularization == "evidence":
                 counts, squares = (np.full(len(terms), terms.sum()) for terms in (counts, squares))
             alpha = np.where(counts > 0, counts / np.maximum(squares, 1e-100), np.inf)
-            return self._regress(sums, np.clip(alpha, _ALPHA_RANGE[0], ceiling), 1 / noise_variance)
+            return regress(np.clip(alpha, _ALPHA_RANGE[0], ceiling), 1 / noise_variance)
 
         quick_noise = max(error / max(n_samples - determined.sum(), 1e-3), NOISE_FLOOR)
         quick = attempt(determined[bases], power, quick_noise)

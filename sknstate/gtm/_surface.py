@@ -119,4 +119,4 @@ def flat_surface(
     # The noise must cover what lies off the plane, and the gaps between nodes (Bishop et al. 1998).
     off_plane = variances[n_latent] if n_latent < len(variances) else 0.0
     half_gaps = np.linalg.norm(plane, axis=1) / np.maximum(sizes - 1, 1)
-    return Surface.at(nodes @ plane, max(off_plane, half_gaps.max() ** 2, NOISE_FLOOR))
+    return Surface.at(nodes @ plane, float(np.max([off_plane, half_gaps.max() ** 2, NOISE_FLOOR])))

@@ -18,8 +18,6 @@ from ..markov._pieces import bounds_of, expect, whole_trial_runs
 from ._base import BaseMap, Summary
 from ._surface import Emission, NodeSums, Surface
 
-_TABLE_VALUES = 2**19
-
 
 class BaseMapThroughTime(BaseMap):
     """A map whose nodes are the states of a Markov chain.
@@ -170,11 +168,6 @@ class BaseMapThroughTime(BaseMap):
 
         map_threads(filter_run, whole_trial_runs(blocks), self.n_jobs)
         return densities
-
-    def _block_rows(self, signals: Signals, n_nodes: int) -> int:
-        # A trial that spans several blocks is filtered twice, so blocks stretch to hold one.
-        longest = min(int(signals.lengths.max()), _TABLE_VALUES // max(n_nodes, signals.n_channels))
-        return max(longest, super()._block_rows(signals, n_nodes))
 
     def _draw_nodes(self, n_trials: int, n_times: int, generator: np.random.Generator) -> Array:
         return sample_states(self.startprob_, self.transmat_, n_trials, n_times, generator)

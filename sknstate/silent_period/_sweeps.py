@@ -1,6 +1,5 @@
 """One muscle's trials, in time from the stimulus."""
 
-import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.parameters import check_number, resolve_sfreq
+from .._core.parameters import resolve_sfreq, resolve_tmin
 from .._core.signals import Signals
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_signals
@@ -54,9 +53,13 @@ class Sweeps:
 def read_sweeps(X: SignalsLike, sfreq: float | None, tmin: float | None) -> Sweeps:
     """Check `X`, bridge short gaps in it, and measure each trial from its baseline's mean."""
     signals = _single_channel(X)
-    sweeps = Sweeps(
-        _common_length(signals), resolve_sfreq(sfreq, signals.sfreq), _resolve_tmin(tmin, signals)
-    )
+    sfreq = resolve_sfreq(sfreq, signals.sfreq)
+    if tmin is None and signals.tmin is None:
+        raise ValueError(
+            "The stimulus's place is unknown: set tmin, the time of the first sample from the stimulus in "
+            "seconds (such as -0.1), or pass MNE Epochs."
+        )
+    sweeps = Sweeps(_common_length(signals), sfreq, resolve_tmin(tmin, signals.tmin, sfreq))
     _check_extent(sweeps)
     _bridge_gaps(sweeps)
     _refuse_rectified(sweeps)
@@ -90,20 +93,6 @@ def _common_length(signals: Signals) -> Array:
     if n_times < signals.lengths.max():
         warnings.warn(f"The trials differ in length; all are cut to {n_times} samples.", stacklevel=4)
     return np.array([trial[0, :n_times] for trial in signals.trials], dtype=np.float64)
-
-
-def _resolve_tmin(tmin: float | None, signals: Signals) -> float:
-    if tmin is None:
-        if signals.tmin is None:
-            raise ValueError(
-                "The stimulus's place is unknown: set tmin, the time of the first sample from the stimulus "
-                "in seconds (such as -0.1), or pass MNE Epochs."
-            )
-        return signals.tmin
-    tmin = check_number("tmin", tmin)
-    if signals.tmin is not None and not math.isclose(tmin, signals.tmin, abs_tol=1 / (signals.sfreq or 1)):
-        raise ValueError(f"tmin is {tmin:g} s, but the epochs start at {signals.tmin:g} s. Leave tmin unset.")
-    return tmin
 
 
 def _check_extent(sweeps: Sweeps) -> None:

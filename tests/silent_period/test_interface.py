@@ -220,7 +220,7 @@ def test_bad_input():
         (X.reshape(5, 2, -1), "one muscle"),
         (np.abs(X), "rectified"),
         (mne.io.RawArray(X[:1], info, verbose="error"), "Cut it into epochs"),
-        (mne.EpochsArray(X[:, None], info, tmin=-0.2, verbose="error"), "epochs start at -0.2"),
+        (mne.EpochsArray(X[:, None], info, tmin=-0.2, verbose="error"), "starts at -0.2"),
     ]:
         with pytest.raises(ValueError, match=message):
             WPIVSegmenter(**SWEEP).fit(bad)
