@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 import shutil
 from pathlib import Path
 
@@ -15,6 +16,7 @@ exclude_patterns = ["_build", "results"]
 templates_path = ["_templates"]
 html_theme = "furo"
 default_role = "code"
+strip_signature_backslash = True
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
@@ -61,6 +63,14 @@ def skip_inherited_from_scikit_learn(app, what, name, member, skip, options):
     return skip or owner.startswith("sklearn") or name.endswith("_request")
 
 
+def escape_trailing_underscores(app, what, name, member, options, lines):
+    """In a type such as (n_iter_,), reST would read the underscore as a link."""
+    lines[:] = [
+        re.sub(r"(?<=\w)_(?=[,)])", r"\\_", line) if line.startswith(":vartype") else line for line in lines
+    ]
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", escape_trailing_underscores, priority=600)
     write_reference()
     app.connect("autodoc-skip-member", skip_inherited_from_scikit_learn)
