@@ -151,50 +151,41 @@ def leaving_out():
 
 
 def against_dynamax():
+    """Diagonal only: with full covariances, dynamax 1.0.3 on JAX 0.10.2 hangs at this size on two cores."""
     try:
         import jax
         from dynamax import hidden_markov_model as dynamax
     except ImportError as error:
-        print(f"Skipping the races against dynamax ({error}): pip install dynamax")
+        print(f"Skipping the race against dynamax ({error}): pip install dynamax")
         return
     train, test = trials()
     emissions, held_out = (jax.numpy.asarray(X.transpose(0, 2, 1)) for X in (train, test))
+    start, transmat, means, variances = map(jax.numpy.asarray, starting_values("diag"))
+    peer = dynamax.DiagonalGaussianHMM(N_STATES, train.shape[1])
+    first, properties = peer.initialize(
+        initial_probs=start,
+        transition_matrix=transmat,
+        emission_means=means,
+        emission_scale_diags=variances**0.5,
+    )
+    n_iterations = 20
+    # Called as it stands, fit_em compiles anew each time.
+    fit = jax.jit(lambda params, X: peer.fit_em(params, properties, X, num_iters=n_iterations, verbose=False))
 
-    def race(name, kind, n_iterations):
-        start, transmat, means, covariances = map(jax.numpy.asarray, starting_values(kind))
-        if kind == "diag":
-            peer = dynamax.DiagonalGaussianHMM(N_STATES, train.shape[1])
-            spread = {"emission_scale_diags": covariances**0.5}
-        else:
-            peer, spread = (
-                dynamax.GaussianHMM(N_STATES, train.shape[1]),
-                {"emission_covariances": covariances},
-            )
-        first, properties = peer.initialize(
-            initial_probs=start, transition_matrix=transmat, emission_means=means, **spread
-        )
-        # Called as it stands, fit_em compiles anew each time.
-        fit = jax.jit(
-            lambda params, X: peer.fit_em(params, properties, X, num_iters=n_iterations, verbose=False)
-        )
+    def quality(ours, theirs):
+        totals = jax.vmap(partial(peer.marginal_log_prob, theirs[0]))(held_out)
+        return ours.score(test), float(totals.sum()) / test[:, 0].size
 
-        def quality(ours, theirs):
-            totals = jax.vmap(partial(peer.marginal_log_prob, theirs[0]))(held_out)
-            return ours.score(test), float(totals.sum()) / test[:, 0].size
-
-        return Race(
-            f"GaussianHMM, {name}, {SIZE}, per iteration",
-            "dynamax, compiled, single precision",
-            partial(from_rough_start(kind, n_iterations).fit, train),
-            lambda: jax.block_until_ready(fit(first, emissions)),
-            quality,
-            FIT,
-            0.01,
-            **least_work(kind, n_iterations),
-        )
-
-    yield race("diagonal", "diag", 20)
-    yield race("full", "full", 5)
+    yield Race(
+        f"GaussianHMM, diagonal, {SIZE}, per iteration",
+        "dynamax, compiled, single precision",
+        partial(from_rough_start("diag", n_iterations).fit, train),
+        lambda: jax.block_until_ready(fit(first, emissions)),
+        quality,
+        FIT,
+        0.01,
+        **least_work("diag", n_iterations),
+    )
 
 
 def races():

@@ -221,5 +221,5 @@ def _by_occupancy(model: Model) -> Model:
     occupancy = model.occupancy.reshape(model.chain.start.shape)
     clusters = np.argsort(-occupancy.sum(axis=1).round(4), kind="stable")
     states = np.argsort(-occupancy[clusters].round(4), axis=1, kind="stable")
-    order = (clusters[:, np.newaxis] * occupancy.shape[1] + states).ravel()
+    order = (clusters[:, np.newaxis] * len(states[0]) + states).ravel()
     return Model(model.chain.reordered(clusters, states), model.emission.take(order), model.occupancy[order])

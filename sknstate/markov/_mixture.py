@@ -93,7 +93,7 @@ class MHMFA(FactorStates, _ChainMixture):
     n_factors : int, default=2
         Factors in each state; at most the number of channels.
     noise : {"shared", "per_state"}, default="shared"
-        Whether the channels' private noise is the same in a cluster's states (the thesis's CIPN) or not (CVPN).
+        Whether the channels' noise is the same in a cluster's states (the thesis's CIPN) or not (CVPN).
     shrinkage : float or "auto", default="auto"
         A prior against loadings that fit noise: each state is fitted as if it held this many more time points
         with independent channels. 0 is maximum likelihood. "auto" is 0 with one state, or with 20 time points
