@@ -31,9 +31,9 @@ from sknstate.preprocessing import mark_outlying_trials
 BIN_RATE = 20  # Hz
 
 
-def analyse(sources, events, tmin, tmax, mains, out):
+def analyse(sources, events, tmin, tmax, line_freq, out):
     trials, y = find_trials(sources, events, tmin=tmin, tmax=tmax)
-    reader = HardwareReader(tmin, tmax, notch=mains)
+    reader = HardwareReader(tmin, tmax, notch=line_freq)
     clean = make_pipeline(reader, Detrend(), DropOutlyingChannels(), CommonAverage()).fit_transform(trials)
     kept = ~mark_outlying_trials(clean)
     X = BandPower((76, 100), sfreq=reader.sfreq_, bin_width=1 / BIN_RATE, scale="db").fit_transform(
@@ -78,11 +78,11 @@ if __name__ == "__main__":
     parser.add_argument("--events", nargs="+", help="the events that start trials, two kinds or more")
     parser.add_argument("--tmin", type=float, default=0.0, help="start of a trial, in seconds from the event")
     parser.add_argument("--tmax", type=float, default=3.0, help="end of a trial")
-    parser.add_argument("--mains", type=float, default=60.0, help="mains frequency, in Hz")
+    parser.add_argument("--line-freq", type=float, default=60.0, help="mains frequency, in Hz")
     parser.add_argument("--out", type=Path, help="folder for the figures")
     args = parser.parse_args()
     sources = args.files or make_ecog(36, gain=3, n_bad_channels=1, random_state=0).recording
     try:
-        analyse(sources, args.events, args.tmin, args.tmax, args.mains, args.out)
+        analyse(sources, args.events, args.tmin, args.tmax, args.line_freq, args.out)
     except (OSError, ValueError) as error:
         sys.exit(f"Error: {error}")

@@ -5,10 +5,10 @@ from . import plotting as plotting
 from . import states as states
 from .gtm import GTM as GTM
 from .gtm import GTMTT as GTMTT
-from .gtm import TrialSubgroups as TrialSubgroups
 from .gtm import VBGTMTT as VBGTMTT
-from .imagery import CSPTransformer as CSPTransformer
+from .gtm import TrialSubgroups as TrialSubgroups
 from .imagery import CovarianceEnsemble as CovarianceEnsemble
+from .imagery import CSPTransformer as CSPTransformer
 from .imagery import GMMDimClassifier as GMMDimClassifier
 from .imagery import GMMFilterClassifier as GMMFilterClassifier
 from .imagery import WindowClassifier as WindowClassifier
@@ -17,10 +17,10 @@ from .io import Recording as Recording
 from .io import find_trials as find_trials
 from .io import open_stream as open_stream
 from .io import read_recording as read_recording
-from .markov import GaussianHMM as GaussianHMM
 from .markov import HMFA as HMFA
 from .markov import MHMFA as MHMFA
 from .markov import MHMM as MHMM
+from .markov import GaussianHMM as GaussianHMM
 from .markov import SequenceClassifier as SequenceClassifier
 from .microstates import CanonicalVariates as CanonicalVariates
 from .microstates import DiscriminantWindow as DiscriminantWindow

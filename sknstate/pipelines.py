@@ -6,12 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import TransformerMixin, clone
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._core.base import Estimator
+from ._core.base import TrialTableTransformer
 from ._core.channels import channel_key
 from ._core.parameters import check_option, check_positive
 from ._core.threads import serial_blas
@@ -62,7 +61,7 @@ def make_imagery_decoder(
     return Pipeline([("covariances", covariances), ("classifier", CovarianceEnsemble())])
 
 
-class RecordingCovariances(TransformerMixin, Estimator, auto_wrap_output_keys=None):
+class RecordingCovariances(TrialTableTransformer):
     """Read trials and give their covariances, whitened so that each recording's mean is the identity.
 
     Electrode contact and background activity drift from one recording to the next, and shift all features.
@@ -159,11 +158,6 @@ class RecordingCovariances(TransformerMixin, Estimator, auto_wrap_output_keys=No
             block: Any = (..., *np.ix_(area, area))
             whiteners[index][block] = expm(-0.5 * logm(covariances[usable, index][block]).mean(axis=0))
         return whiteners
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array = False
-        return tags
 
 
 def _area_channels(area: str, ch_names: list[str]) -> list[bool]:

@@ -68,10 +68,9 @@ def gtm_races():
     )
 
 
-def through_time_races():
+def through_time_races(train, test, data):
     from hmmlearn.hmm import GaussianHMM
 
-    train, test = wandering(3000, 15, seed=0), wandering(3000, 15, seed=1)
     n_iterations = 20
     settings = {
         "covariance_type": "spherical",
@@ -103,7 +102,7 @@ def through_time_races():
         "n_flops": n_iterations * len(train) * N_NODES * (4 * 15 + 6 * N_NODES),
     }
     yield Race(
-        "VBGTMTT, 10 x 10 nodes, 3,000 x 15, per iteration",
+        f"VBGTMTT, 10 x 10 nodes, 3,000 x 15, {data}, per iteration",
         theirs=lambda: theirs("c"),
         target=6,
         n_iterations=n_iterations,
@@ -114,4 +113,6 @@ def through_time_races():
 
 def races():
     yield from gtm_races()
-    yield from through_time_races()
+    yield from through_time_races(*(wandering(3000, 15, seed) for seed in (0, 1)), "curved sheet")
+    # These vectors fill more than two dimensions, which free states can follow and a map cannot.
+    yield next(through_time_races(*(embedded(3000, 15, 1, seed) for seed in (0, 1)), "embedded rhythm"))

@@ -111,7 +111,8 @@ def whole_fits():
     small = (40, 10, 50)
     for name, model, peer_kind, shape in [
         (f"GaussianHMM, diagonal, {SIZE}", GaussianHMM(N_STATES, "diag"), "diag", ()),
-        (f"GaussianHMM, full, {SIZE}", GaussianHMM(N_STATES, "full"), "full", ()),
+        # Left to converge, hmmlearn takes minutes here.
+        (f"GaussianHMM, full, {SIZE}, up to 5 iterations", GaussianHMM(N_STATES, max_iter=5), "full", ()),
         ("GaussianHMM, diagonal, 4 states, 40 x 10 x 50", GaussianHMM(N_STATES, "diag"), "diag", small),
         ("HMFA, 3 factors, 4 states, 40 x 10 x 50", HMFA(N_STATES, N_FACTORS), "full", small),
     ]:

@@ -1,9 +1,9 @@
 """Base classes: stable names in pickles, a format version, and scikit-learn's tags."""
 
 from itertools import takewhile
-from typing import Any
+from typing import Any, Self
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 # Raise this when fitted attributes change meaning, and migrate older states in Estimator.__setstate__.
@@ -45,4 +45,17 @@ class SignalEstimator(Estimator):
         # With the 3-D tag alone, scikit-learn would skip its checks.
         tags.input_tags.two_d_array = True
         tags.input_tags.three_d_array = True
+        return tags
+
+
+class TrialTableTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None):
+    """Base of the steps that turn a table of trials into one array for each row."""
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Accept a Pipeline's choice of container, and change nothing: the output does not fit in a table."""
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
         return tags

@@ -1,8 +1,9 @@
-"""Matching channel names across the spellings of different amplifiers."""
+"""Choosing channels, and matching their names across the spellings of different amplifiers."""
 
 import re
 from collections.abc import Sequence
 
+_BRAIN_TYPES = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad"}
 _TYPE_PREFIX = re.compile(r"^(eeg|ecog|seeg|emg|eog)[\s_:-]+(?=[a-z])")
 _REFERENCE_SUFFIX = re.compile(r"\s*-\s*(ref|le|avg|car)$")
 
@@ -11,6 +12,15 @@ def channel_key(name: str) -> str:
     """Reduce ``C3..``, ``c3`` and ``EEG C3-Ref`` to one spelling."""
     key = name.strip().rstrip(". ").casefold()
     return _REFERENCE_SUFFIX.sub("", _TYPE_PREFIX.sub("", key))
+
+
+def pick_signal_channels(ch_names: Sequence[str], ch_types: Sequence[str], bads: Sequence[str]) -> list[int]:
+    """Pick the good brain channels; failing those the EMG; failing that all good ones but triggers."""
+    good = [index for index, name in enumerate(ch_names) if name not in bads]
+    for wanted in (_BRAIN_TYPES, {"emg"}, set(ch_types) - {"stim"}):
+        if picks := [index for index in good if ch_types[index] in wanted]:
+            return picks
+    return []
 
 
 def match_channels(wanted: Sequence[str], available: Sequence[str], source: str = "X") -> list[int]:

@@ -9,7 +9,7 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .channels import match_channels
+from .channels import match_channels, pick_signal_channels
 from .signals import Signals
 from .typing import Array, SignalsLike
 
@@ -133,15 +133,8 @@ def _from_mne(X: Any, ch_names: Sequence[str] | None) -> Signals:
 
 
 def _signal_picks(info: Any) -> list[int]:
-    """Pick the good brain channels; failing those the EMG; failing that all but triggers."""
-    import mne
-
-    good = [index for index, name in enumerate(info["ch_names"]) if name not in info["bads"]]
-    kinds = {index: mne.channel_type(info, index) for index in good}
-    brain = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad"}
-    for wanted in (brain, {"emg"}, set(kinds.values()) - {"stim"}):
-        if picks := [index for index in good if kinds[index] in wanted]:
-            return picks
+    if picks := pick_signal_channels(info["ch_names"], info.get_channel_types(), info["bads"]):
+        return picks
     raise ValueError("X has only trigger channels and channels marked bad. Check X.info['bads'].")
 
 

@@ -109,7 +109,7 @@ def make_ecog(
     duration: float = 3.0,
     dwell: float = 0.6,
     gain: float = 5.0,
-    mains: float = 60.0,
+    line_freq: float = 60.0,
     n_bad_channels: int = 0,
     sfreq: float = 500.0,
     random_state: Seed = None,
@@ -133,7 +133,7 @@ def make_ecog(
         Mean stay in a state, in seconds.
     gain : float, default=5.0
         Typical high-gamma amplitude on an active channel, over that at rest.
-    mains : float, default=60.0
+    line_freq : float, default=60.0
         Frequency of the hum, in Hz.
     n_bad_channels : int, default=0
         Channels that carry loud noise.
@@ -173,7 +173,7 @@ def make_ecog(
     )
     tuning = np.exp(0.25 * rng.standard_normal((n_channels, n_classes, 1)))
     data[:, in_trials] *= np.where(patches.T[:, states], level * tuning[:, y], 1.0)[:, :, bin_of_sample]
-    data += _interference(rng, data.shape, sfreq, check_positive("mains", mains))
+    data += _interference(rng, data.shape, sfreq, check_positive("line_freq", line_freq))
     bad_channels = np.sort(rng.choice(n_channels, n_bad_channels, replace=False))
     data[bad_channels] += 20 * _BACKGROUND * rng.standard_normal((n_bad_channels, data.shape[1]))
 
@@ -247,15 +247,15 @@ def _band_noise(
     return noise / noise.std(axis=1, keepdims=True)
 
 
-def _interference(rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, mains: float) -> Array:
+def _interference(rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, line_freq: float) -> Array:
     """Draw all that preprocessing has to remove, in volts."""
     n_channels, n_times = shape
     band = (1.0, sfreq / 2)
     noise = _BACKGROUND * _band_noise(rng, shape, sfreq, band, exponent=2)
     noise += _COMMON_NOISE * _band_noise(rng, (1, n_times), sfreq, band, exponent=1)
     times = np.arange(n_times) / sfreq
-    for frequency in np.arange(mains, sfreq / 2, mains):
-        hum = _MAINS * mains / frequency * np.sin(2 * np.pi * (frequency * times + rng.random()))
+    for frequency in np.arange(line_freq, sfreq / 2, line_freq):
+        hum = _MAINS * line_freq / frequency * np.sin(2 * np.pi * (frequency * times + rng.random()))
         noise += rng.uniform(0.5, 1.5, (n_channels, 1)) * hum
     offset, slope = _DRIFT * rng.uniform(-1, 1, (2, n_channels, 1))
     return noise + offset + slope * np.linspace(-1, 1, n_times)

@@ -10,15 +10,8 @@ from sklearn.utils import Bunch, check_random_state
 
 from .._core.parameters import check_integer, check_number, check_option
 from .._core.typing import Array, Seed
+from ._scalp import POSITIONS
 
-# The 10-20 system seen from above, the nose towards +y and the ears at x = -1 and 1.
-_POSITIONS = {
-    "Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95),
-    "F7": (-0.81, 0.59), "F3": (-0.41, 0.52), "Fz": (0, 0.5), "F4": (0.41, 0.52), "F8": (0.81, 0.59),
-    "T7": (-1, 0), "C3": (-0.5, 0), "Cz": (0, 0), "C4": (0.5, 0), "T8": (1, 0),
-    "P7": (-0.81, -0.59), "P3": (-0.41, -0.52), "Pz": (0, -0.5), "P4": (0.41, -0.52), "P8": (0.81, -0.59),
-    "O1": (-0.31, -0.95), "O2": (0.31, -0.95),
-}  # fmt: skip
 _HANDS = np.array(["left", "right"])
 _EVENT_NAMES = {"left": "T1", "right": "T2"}
 _REST_SECONDS = 3
@@ -88,11 +81,11 @@ def make_motor_imagery(
     onsets = _REST_SECONDS + (_REST_SECONDS + _TRIAL_SECONDS) * np.arange(n_trials_per_run)
     trial_samples = sfreq * onsets[:, None] + np.arange(sfreq * _TRIAL_SECONDS)
     n_times = sfreq * (onsets[-1] + _TRIAL_SECONDS + _REST_SECONDS)
-    patterns = _scalp_maps(np.array([_POSITIONS["C4"], _POSITIONS["C3"]]), width=0.35)
-    alpha_maps = _scalp_maps(np.array([_POSITIONS["O1"], _POSITIONS["O2"]]), width=0.5)
+    patterns = _scalp_maps(np.array([POSITIONS["C4"], POSITIONS["C3"]]), width=0.35)
+    alpha_maps = _scalp_maps(np.array([POSITIONS["O1"], POSITIONS["O2"]]), width=0.5)
     background_maps = _scalp_maps(rng.uniform(-1, 1, (_N_BACKGROUND_SOURCES, 2)), width=0.5)
 
-    runs = np.empty((n_runs, len(_POSITIONS), n_times))
+    runs = np.empty((n_runs, len(POSITIONS), n_times))
     for run in range(n_runs):
         motor = 5 * _rhythm(rng, n_times, (9, 13), sfreq) + 2.5 * _rhythm(rng, n_times, (18, 24), sfreq)
         motor[imagined[run][:, None], trial_samples] *= 1 - fading[run][:, None]
@@ -101,7 +94,7 @@ def make_motor_imagery(
             patterns.T @ motor
             + alpha_maps.T @ (8 * _rhythm(rng, n_times, (8, 12), sfreq))
             + background_maps.T @ (8 * drift / drift.std())
-            + 2.5 * rng.randn(len(_POSITIONS), n_times)
+            + 2.5 * rng.randn(len(POSITIONS), n_times)
         )
         runs[run] = 1e-6 * microvolts
 
@@ -115,7 +108,7 @@ def make_motor_imagery(
         patterns=patterns,
         sfreq=float(sfreq),
         tmin=0.0,
-        ch_names=list(_POSITIONS),
+        ch_names=list(POSITIONS),
     )
 
 
@@ -158,7 +151,7 @@ def write_motor_imagery(folder: str | PathLike[str], **simulation: Any) -> list[
 
 
 def _scalp_maps(centres: Array, width: float) -> Array:
-    offsets = centres[:, None] - np.array(list(_POSITIONS.values()))
+    offsets = centres[:, None] - np.array(list(POSITIONS.values()))
     return np.exp(-(offsets**2).sum(axis=2) / (2 * width**2))
 
 

@@ -11,7 +11,7 @@ from .._core.parameters import check_integer, check_number, check_positive
 from .._core.typing import Array, Seed
 from ..microstates._kmeans import check_maps
 from ..microstates._maps import unit_maps
-from ._imagery import _POSITIONS
+from ._scalp import POSITIONS
 
 _VOLTS = 1e-5
 _ALPHA_HERTZ = 10
@@ -55,7 +55,7 @@ def make_microstates(
     shape = check_integer("n_trials", n_trials), check_integer("n_times", n_times)
     sfreq = check_positive("sfreq", sfreq)
     rng = check_random_state(random_state)
-    ch_names = list(_POSITIONS) if np.ndim(maps) == 0 else None
+    ch_names = list(POSITIONS) if np.ndim(maps) == 0 else None
     maps = _smooth_maps(check_integer("maps", maps, 2), rng) if ch_names else check_maps(maps, "maps")
     durations = np.array([check_positive("duration", value) for value in np.ravel(duration)])
     if len(maps) < 2 or len(durations) not in (1, len(maps)):
@@ -110,12 +110,12 @@ def make_discriminant_trials(
     frequency = check_number("frequency", frequency, 0, sfreq / 2)
     start = check_number("The start of window", window[0], 0, 2)
     stop = check_number("The end of window", window[1], start, 2)
-    (index,) = match_channels([channel], list(_POSITIONS), "The simulation")
+    (index,) = match_channels([channel], list(POSITIONS), "The simulation")
     rng = check_random_state(random_state)
 
     times = np.arange(round(2 * sfreq)) / sfreq
     is_task = rng.permutation(np.arange(check_integer("n_trials", n_trials, 2)) % 2) == 1
-    X = signal.lfilter([1], [1, -np.exp(-40 / sfreq)], rng.randn(n_trials, len(_POSITIONS), len(times)))
+    X = signal.lfilter([1], [1, -np.exp(-40 / sfreq)], rng.randn(n_trials, len(POSITIONS), len(times)))
     X /= X.std()
     burst = np.sin(2 * np.pi * (frequency * times + rng.rand(is_task.sum(), 1)))
     X[is_task, index] += (
@@ -123,12 +123,12 @@ def make_discriminant_trials(
     )
     truth = {"channel": channel, "frequency": frequency, "window": (start, stop)}
     y = np.where(is_task, "task", "rest")
-    return Bunch(X=_VOLTS * X, y=y, **truth, sfreq=sfreq, tmin=0.0, ch_names=list(_POSITIONS))
+    return Bunch(X=_VOLTS * X, y=y, **truth, sfreq=sfreq, tmin=0.0, ch_names=list(POSITIONS))
 
 
 def _smooth_maps(n_maps: int, rng: np.random.RandomState) -> Array:
     """Draw polynomials over the scalp that are correlated a little, but never alike."""
-    right, front = np.array(list(_POSITIONS.values())).T
+    right, front = np.array(list(POSITIONS.values())).T
     terms = [right**power * front ** (degree - power) for degree in (1, 2, 3) for power in range(degree + 1)]
     if n_maps > len(terms):
         raise ValueError(f"At most {len(terms)} maps can be drawn. Pass more as an array.")

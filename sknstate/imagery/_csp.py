@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 from .._core.base import SignalEstimator
 from .._core.parameters import check_integer, check_number, check_option
 from .._core.signals import Signals
+from .._core.signs import peak_signs
 from .._core.threads import serial_blas
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_labels, validate_signals
@@ -170,7 +171,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         # A pattern is the regression of the channels on its source (Haufe et al. 2014).
         patterns = filters @ data_covariance
         patterns /= (patterns * filters).sum(axis=1, keepdims=True)
-        signs = np.sign(np.take_along_axis(patterns, np.abs(patterns).argmax(axis=1, keepdims=True), axis=1))
+        signs = peak_signs(patterns)
         self.filters_ = signs * filters
         self.patterns_ = signs * patterns
         self.variance_shares_ = variances / variances.sum(axis=1, keepdims=True)

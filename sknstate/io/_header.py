@@ -4,11 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._core.channels import match_channels
+from .._core.channels import match_channels, pick_signal_channels
 from .._core.typing import Array
 from ._recording import Recording
-
-_BRAIN_TYPES = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +30,8 @@ class Header:
 
     def signal_channels(self) -> list[str]:
         """Name the good brain channels; failing those the EMG; failing that all good channels."""
-        good = {
-            name: kind
-            for name, kind in zip(self.ch_names, self.ch_types, strict=True)
-            if name not in self.bads
-        }
-        for wanted in (_BRAIN_TYPES, {"emg"}, set(good.values())):
-            if names := [name for name, kind in good.items() if kind in wanted]:
-                return names
+        if picks := pick_signal_channels(self.ch_names, self.ch_types, self.bads):
+            return [self.ch_names[index] for index in picks]
         raise ValueError(f"Every channel of {self.name} is marked bad. Name the ones to use in channels.")
 
     def unit_of(self, channels: list[str]) -> str:

@@ -6,11 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.base import Estimator
+from .._core.base import TrialTableTransformer
 from .._core.channels import match_channels
 from .._core.parameters import check_number, check_option, check_positive
 from .._core.typing import Array
@@ -20,7 +18,7 @@ from ._header import Header
 from ._sources import rows_by_source
 
 
-class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):
+class HardwareReader(TrialTableTransformer):
     """Turn each row of a table of trials into an epoch, from files, recordings in memory or a live stream.
 
     The continuous signal is referenced, notched, resampled and band-passed, in that order, before the epochs
@@ -142,15 +140,6 @@ class HardwareReader(TransformerMixin, Estimator, auto_wrap_output_keys=None):
         """Return the names of the epochs' channels."""
         check_is_fitted(self, "ch_names_")
         return np.array(self.ch_names_, dtype=object)
-
-    def set_output(self, *, transform: str | None = None) -> Self:
-        """Accept a Pipeline's choice of container, and change nothing: epochs do not fit in a table."""
-        return self
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array = False
-        return tags
 
     def _settings(self) -> Settings:
         check_option(

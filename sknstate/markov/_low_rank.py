@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._core.signs import peak_signs
 from .._core.typing import Array
 from .._kernels.emission import divide_by_roots, log_densities, weighted_moments
 from .._kernels.leave_out import low_rank_errors
@@ -108,10 +109,7 @@ class LowRankEmission:
         """Rotate the factors to be uncorrelated given x, strongest first, with positive largest loadings."""
         whitened = self.loadings / np.sqrt(self.noise)[:, np.newaxis]
         rotation = np.linalg.eigh(whitened @ whitened.mT)[1][..., ::-1].mT
-        whitened = rotation @ whitened
-        # Rounded, so that equal and opposite loadings give the same sign in any unit.
-        largest = np.abs(whitened).round(6).argmax(axis=2, keepdims=True)
-        return np.where(np.take_along_axis(whitened, largest, axis=2) < 0, -1, 1) * (rotation @ self.loadings)
+        return peak_signs(rotation @ whitened) * (rotation @ self.loadings)
 
     def _best_loadings(self, occupancy: Array, crossed: Array) -> Array:
         # Regress on the factors, and fold their second moment into the loadings: this parameter expansion

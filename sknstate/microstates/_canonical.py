@@ -9,9 +9,9 @@ from sklearn.utils import Tags
 
 from .._core.base import Estimator
 from .._core.parameters import check_integer, check_number
+from .._core.signs import peak_signs
 from .._core.typing import Array
 from .._core.validation import check_labels, validate_features
-from ._maps import peak_signs
 
 # The least shrinkage, and the least share of a feature's variance that is taken to lie within the classes.
 _TINY = 1e-10
@@ -79,7 +79,7 @@ class CanonicalVariates(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estim
 
         shares = roots**2 / (roots**2).sum()
         power = shares @ structure**2
-        signs = peak_signs(structure)[kept, np.newaxis]
+        signs = peak_signs(structure)[kept]
         self.discriminant_power_ = power / (power.sum() or 1.0)
         self.explained_variance_ratio_ = shares[kept]
         self.structure_ = signs * structure[kept]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._core.signs import peak_signs
 from .._core.typing import Array
 from .._kernels.microstates import add_members
 from ..states import match_patterns
@@ -54,20 +55,13 @@ def arrange_maps(maps: Array, explained: Array, template: Array | None) -> tuple
     variance, with their largest weight positive.
     """
     order = np.argsort(-explained, kind="stable")
-    signs = peak_signs(maps)
+    signs = peak_signs(maps).ravel()
     if template is not None:
         pairs = match_patterns(maps, template)
         paired = pairs["pattern"].to_numpy()
         signs[paired] = pairs["sign"]
         order = np.concatenate([paired, order[~np.isin(order, paired)]])
     return (signs[:, np.newaxis] * maps)[order], explained[order]
-
-
-def peak_signs(rows: Array) -> Array:
-    """Give the sign of each row's largest entry."""
-    # Rounded, so that a tie, as between two average-referenced channels, always goes the same way.
-    largest = np.abs(rows).round(9).argmax(axis=1)
-    return np.where(rows[np.arange(len(rows)), largest] < 0, -1.0, 1.0)
 
 
 def total_share(shares: Array) -> float:

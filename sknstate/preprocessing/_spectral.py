@@ -63,12 +63,12 @@ class Notch(SignalTransformer):
 
     Parameters
     ----------
-    freq : float, default=60.0
+    line_freq : float, default=60.0
         The mains frequency in Hz: 60 in most of the Americas, 50 in most other places.
     sfreq : float, optional
         Sampling rate in Hz; by default that of an MNE input.
     harmonics : bool, default=True
-        Also remove each multiple of `freq` below the Nyquist frequency.
+        Also remove each multiple of `line_freq` below the Nyquist frequency.
     width : float, default=2.0
         Width of each notch in Hz, at half power in one direction.
     causal : bool, default=False
@@ -83,14 +83,14 @@ class Notch(SignalTransformer):
 
     def __init__(
         self,
-        freq: float = 60.0,
+        line_freq: float = 60.0,
         *,
         sfreq: float | None = None,
         harmonics: bool = True,
         width: float = 2.0,
         causal: bool = False,
     ) -> None:
-        self.freq = freq
+        self.line_freq = line_freq
         self.sfreq = sfreq
         self.harmonics = harmonics
         self.width = width
@@ -98,8 +98,8 @@ class Notch(SignalTransformer):
 
     def _fit(self, signals: Signals, y: Any) -> None:
         self.sfreq_ = resolve_sfreq(self.sfreq, signals.sfreq)
-        freq = check_positive("freq", self.freq)
-        self.sections_ = design_notch(self.sfreq_, freq, self.harmonics, self.width)
+        line_freq = check_positive("line_freq", self.line_freq)
+        self.sections_ = design_notch(self.sfreq_, line_freq, self.harmonics, self.width)
 
     def _transform_block(self, trials: Array) -> Array:
         return _filter(self, trials)

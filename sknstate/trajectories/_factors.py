@@ -55,12 +55,6 @@ def fit_ppca(covariance: Array, n_factors: int) -> tuple[Array, float]:
     return np.sqrt(np.maximum(values[:n_factors] - noise, 0.0))[:, None] * axes, noise
 
 
-def largest_weight_signs(components: Array) -> Array:
-    """Give the signs, (n_factors, 1), that make each factor's largest weight positive."""
-    largest = np.take_along_axis(components, np.abs(components).argmax(axis=1, keepdims=True), axis=1)
-    return np.where(largest < 0, -1.0, 1.0)
-
-
 def factor_names(n_factors: int) -> list[str]:
     """Name the columns of a table of factors."""
     return [f"factor{index}" for index in range(n_factors)]

@@ -8,11 +8,12 @@ from .._core.blocks import Blocks, channel_moments
 from .._core.em import fit_em
 from .._core.parameters import check_integer
 from .._core.signals import Signals
+from .._core.signs import peak_signs
 from .._core.threads import map_threads, serial_blas
 from .._core.transformer import SignalTransformer
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from ._ascent import Point, ascend
-from ._factors import channel_scales, check_n_factors, factor_names, largest_weight_signs
+from ._factors import channel_scales, check_n_factors, factor_names
 from ._gpfa_likelihood import Likelihood, project
 from ._process import Smoother
 
@@ -136,11 +137,11 @@ class GPFA(SignalTransformer):
         loadings, noise, timescales = likelihood.unpack(best.position)
         components = loadings * scale
         order = np.argsort(-np.linalg.norm(components, axis=1), kind="stable")
-        self.components_ = (components * largest_weight_signs(components))[order]
+        self.components_ = (components * peak_signs(components))[order]
         self.timescales_ = timescales[order]
         self.mean_, self.noise_variance_ = mean, noise * scale**2
         axes = np.linalg.svd(self.components_, full_matrices=False)[2]
-        self.axes_ = axes * largest_weight_signs(axes)
+        self.axes_ = axes * peak_signs(axes)
 
     def _resume(self, likelihood: Likelihood, scale: Array) -> Point:
         if self.components_.shape != (self.n_factors, len(scale)):

@@ -10,6 +10,7 @@ from .._core.blocks import Blocks, channel_moments
 from .._core.em import fit_em
 from .._core.parameters import check_number, check_option, resolve_sfreq
 from .._core.signals import Signals
+from .._core.signs import peak_signs
 from .._core.transformer import SignalTransformer
 from .._core.typing import Array, Mirrored, SignalsLike
 from ._factors import (
@@ -18,7 +19,6 @@ from ._factors import (
     check_n_factors,
     factor_names,
     fit_ppca,
-    largest_weight_signs,
     principal_axes,
     second_moments,
 )
@@ -118,7 +118,7 @@ class SmoothedFactors(SignalTransformer):
             noise = np.full(signals.n_channels, level)
         else:
             components, noise = principal_axes(covariance, n_factors)[1], np.zeros(signals.n_channels)
-        self.components_ = components * largest_weight_signs(components)
+        self.components_ = components * peak_signs(components)
         self.mean_, self.noise_variance_, self.total_variance_ = center + shift, noise, float(variance.sum())
 
     def _fit_factor_analysis(self, covariance: Array, scale: Array) -> tuple[Array, Array]:

@@ -34,7 +34,7 @@ CASES = [
     ),
     case(
         Notch(20, sfreq=100),
-        {"freq": [15], "sfreq": [128], "harmonics": [False], "width": [4], "causal": [True]},
+        {"line_freq": [15], "sfreq": [128], "harmonics": [False], "width": [4], "causal": [True]},
         nature=IN_TIME,
         exempt=KEEPS_OFFSET,
     ),
