@@ -25,7 +25,7 @@ def timed(job, repeats):
     """One warm-up call, then the seconds of each repeat; quick jobs are repeated more."""
     start = time.perf_counter()
     result = job()
-    repeats *= 3 if time.perf_counter() - start < 0.1 else 1
+    repeats *= 3 if time.perf_counter() - start < 1 else 1
     seconds = []
     for _ in range(repeats):
         start = time.perf_counter()

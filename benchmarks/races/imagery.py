@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -127,13 +128,13 @@ def main_job(folder):
             .best_score_
         )
 
-    def theirs():
+    def theirs(method, rank):
         raws = [mne.io.read_raw_edf(file, preload=True) for file in files]
         best = []
         for band in BANDS:
             runs = [
                 mne.Epochs(
-                    raw.copy().filter(*band, method="iir"),
+                    raw.copy().filter(*band, method=method),
                     event_id=["T1", "T2"],
                     tmin=0.5,
                     tmax=3.494,
@@ -144,14 +145,19 @@ def main_job(folder):
             X = np.concatenate([run.get_data() for run in runs])
             y = np.concatenate([run.events[:, 2] for run in runs])
             groups = np.repeat(range(len(runs)), [len(run) for run in runs])
-            csp = mne.decoding.CSP(4, reg=0.02, rank="full", component_order="alternate")
+            csp = mne.decoding.CSP(4, reg=0.02, rank=rank, component_order="alternate")
             pipe = make_pipeline(csp, MixtureLoop(columns=(0, 1)))
             search = GridSearchCV(pipe, {"mixtureloop__n_components": [1, 2, 3]}, cv=LeaveOneGroupOut())
             best.append(search.fit(X, y, groups=groups).best_score_)
         return max(best)
 
     work = "The main job: three EDF files, 6 settings x 3 folds"
-    yield Race(work, "MNE + scikit-learn", ours, theirs, lambda *scores: scores, "accuracy", 0.03, 5)
+    peers = {
+        "MNE + scikit-learn": ("iir", "full"),
+        "the same, with MNE's default filter and rank": ("fir", None),
+    }
+    for peer, settings in peers.items():
+        yield Race(work, peer, ours, partial(theirs, *settings), lambda *scores: scores, "accuracy", 0.03, 5)
 
 
 def races():

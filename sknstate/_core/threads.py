@@ -57,7 +57,10 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Keep BLAS on one thread, so that it neither fights our threads nor changes its rounding."""
+    """Keep BLAS on one thread, so that it neither fights our threads nor changes its rounding.
+
+    It should span a whole fit: after one threaded call, BLAS's workers spin for about a tenth of a second.
+    """
     pool = _pool
     with pool.lock:
         if pool.n_users == 0:

@@ -6,18 +6,20 @@ from .compile import kernel
 
 
 @kernel
-def centre_rows(trial: np.ndarray, centred: np.ndarray) -> None:
-    """Write each row of `trial` less its mean into `centred`. A constant row becomes exactly zero."""
+def shift_rows(trial: np.ndarray, shifted: np.ndarray, means: np.ndarray) -> None:
+    """Write each row of `trial` less its first value into `shifted`, and the result's mean into `means`.
+
+    That keeps a large offset out of the products in one pass, and makes a constant row exactly zero.
+    """
     n_times = trial.shape[1]
     for channel in range(len(trial)):
-        row, out = trial[channel], centred[channel]
+        row, out = trial[channel], shifted[channel]
         origin, total = row[0], 0.0
         for t in range(n_times):
-            out[t] = row[t] - origin
-            total += out[t]
-        mean = total / n_times
-        for t in range(n_times):
-            out[t] -= mean
+            value = row[t] - origin
+            out[t] = value
+            total += value
+        means[channel] = total / n_times
 
 
 @kernel
@@ -29,17 +31,18 @@ def trial_covariances(trials: np.ndarray) -> np.ndarray:
     """
     n_trials, n_channels, n_times = trials.shape
     padded = n_channels + 3
-    centred = np.zeros((padded, n_times))
+    shifted, means = np.zeros((padded, n_times)), np.empty(n_channels)
     sums = np.empty((padded, padded))
     covariances = np.empty((n_trials, n_channels, n_channels))
     for trial in range(n_trials):
-        centre_rows(trials[trial], centred)
+        shift_rows(trials[trial], shifted, means)
         for i in range(0, n_channels, 4):
             for j in range(0, min(i + 4, n_channels), 3):
-                _tile(centred, i, j, sums)
+                _tile(shifted, i, j, sums)
         for i in range(n_channels):
             for j in range(i + 1):
-                covariances[trial, i, j] = covariances[trial, j, i] = sums[i, j] / n_times
+                value = sums[i, j] / n_times - means[i] * means[j]
+                covariances[trial, i, j] = covariances[trial, j, i] = value
     return covariances
 
 

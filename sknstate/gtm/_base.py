@@ -14,6 +14,7 @@ from .._core.blocks import Blocks, channel_moments, rows_per_block
 from .._core.em import fit_em, spawn_generators
 from .._core.parameters import check_integer, check_option
 from .._core.signals import Signals
+from .._core.threads import serial_blas
 from .._core.transformer import SignalTransformer
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import check_signals, validate_signals
@@ -55,6 +56,7 @@ class BaseMap(
     converged_: bool
     history_: Array
 
+    @serial_blas()
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
         """Fit the map, starting from the data's principal plane.
 

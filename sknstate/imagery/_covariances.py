@@ -8,7 +8,7 @@ import numpy as np
 from .._core.signals import Signals, kernel_array
 from .._core.threads import map_threads
 from .._core.typing import Array
-from .._kernels.covariances import centre_rows, trial_covariances
+from .._kernels.covariances import shift_rows, trial_covariances
 
 # pyRiemann's names, less "corr", whose matrices no spatial filter can be applied to.
 COV_ESTIMATORS = ("scm", "cov", "lwf", "oas", "sch", "mcd", "hub", "stu", "tyl")
@@ -24,8 +24,9 @@ _RANK_TOLERANCE = 1e-10
 RIDGE = 1e-9
 # Up to here, and while a trial stays in cache, our kernel is faster than BLAS.
 _FEW_CHANNELS = 64
+_CACHED_VALUES = 2**17
 _SINGULAR_SHRINKAGE = 1e-3
-_BATCH_VALUES = 2**17
+_BATCH_VALUES = 2**18
 
 
 def are_covariances(signals: Signals) -> bool:
@@ -53,12 +54,12 @@ def map_batches(function: Callable[[Array], Array], signals: Signals, n_jobs: in
 
 def sample_covariances(batch: Array) -> Array:
     """Return each trial's covariance about its own mean, (n, n_channels, n_channels)."""
-    if batch.shape[1] <= _FEW_CHANNELS and batch.shape[1] * batch.shape[2] <= _BATCH_VALUES:
+    if batch.shape[1] <= _FEW_CHANNELS and batch.shape[1] * batch.shape[2] <= _CACHED_VALUES:
         return trial_covariances(batch)
-    centred = np.empty(batch.shape)
-    for trial, out in zip(batch, centred, strict=True):
-        centre_rows(trial, out)
-    return centred @ centred.mT / batch.shape[2]
+    shifted, means = np.empty(batch.shape), np.empty(batch.shape[:2])
+    for parts in zip(batch, shifted, means, strict=True):
+        shift_rows(*parts)
+    return shifted @ shifted.mT / batch.shape[2] - means[:, :, None] * means[:, None, :]
 
 
 def estimate_covariances(signals: Signals, estimator: Any, basis: Array) -> Array:
@@ -77,14 +78,14 @@ def estimate_covariances(signals: Signals, estimator: Any, basis: Array) -> Arra
 
 def principal_subspace(covariance: Array) -> Array:
     """Return an orthogonal basis, (rank, n_channels), of the data's span, scaled to unit mean variance."""
-    variances, directions = np.linalg.eigh(covariance)
+    variances = np.linalg.eigvalsh(covariance)
     if not variances[-1] > 0:
         raise ValueError(
             "Every channel of X is constant within each trial. Check the channels and the window."
         )
     kept = variances > _RANK_TOLERANCE * variances[-1]
     # At full rank the channels themselves serve, since some estimators and means depend on the basis.
-    basis = np.eye(len(covariance)) if kept.all() else directions[:, kept].T
+    basis = np.eye(len(covariance)) if kept.all() else np.linalg.eigh(covariance)[1][:, kept].T
     return basis / np.sqrt(variances[kept].mean())
 
 

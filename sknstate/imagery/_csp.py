@@ -102,6 +102,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         self._fit(X, y)
         return self
 
+    @serial_blas()
     def fit_transform(self, X: SignalsLike, y: Any = None) -> Array:
         """Fit, and return the features of `X` without reading it again."""
         signals, covariances = self._fit(X, y)
@@ -124,12 +125,13 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         with serial_blas():
             precomputed = are_covariances(trials)
             covariances = map_batches(np.asarray if precomputed else sample_covariances, trials, self.n_jobs)
-            pooled = covariances.mean(axis=0)
+            members = codes == np.arange(len(self.classes_))[:, None]
+            priors = members.mean(axis=1)
+            plain_means = np.tensordot(members / members.sum(axis=1, keepdims=True), covariances, 1)
+            pooled = np.tensordot(priors, plain_means, 1)
             basis = principal_subspace(pooled)
-            members = [codes == code for code in range(len(self.classes_))]
             if self.metric == "euclid" and (precomputed or self.cov_estimator == "scm"):
-                means = basis @ np.array([covariances[rows].mean(axis=0) for rows in members]) @ basis.T
-                means = shrink(means, reg)
+                means = shrink(basis @ plain_means @ basis.T, reg)
             else:
                 if precomputed or self.cov_estimator == "scm":
                     estimates = basis @ covariances @ basis.T
@@ -138,7 +140,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
                 means = np.array(
                     [mean_covariance(shrink(estimates[rows], reg), self.metric) for rows in members]
                 )
-            self._set_filters(means, np.bincount(codes) / len(codes), basis, pooled)
+            self._set_filters(means, priors, basis, pooled)
         return signals, covariances
 
     def _labelled_trials(self, signals: Signals, y: Any) -> tuple[Signals, Array]:

@@ -138,7 +138,7 @@ class GMMDimClassifier(ClassifierMixin, Estimator):
         """Return the log of each class's summed density, of shape (n_rows, n_classes)."""
         X = validate_features(self, X, reset=False)
         with np.errstate(divide="ignore"):
-            return logsumexp(self._feature_log_densities(X) + np.log(self.weights_), axis=2)
+            return np.logaddexp.reduce(self._feature_log_densities(X) + np.log(self.weights_), axis=2)
 
     def predict_proba(self, X: Any) -> Array:
         """Return each class's share of the densities, (n_rows, n_classes). Rejection plays no part."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from .._core.em import fit_em
 from .._core.typing import Array
@@ -26,7 +25,8 @@ class Mixtures(NamedTuple):
         """Evaluate each mixture at `values`, which broadcast against the leading axes."""
         with np.errstate(divide="ignore"):
             offsets = np.log(self.weights) - 0.5 * np.log(2 * np.pi * self.variances)
-        return logsumexp(offsets - (values[..., None] - self.means) ** 2 / (2 * self.variances), axis=-1)
+        logs = offsets - (values[..., None] - self.means) ** 2 / (2 * self.variances)
+        return np.logaddexp.reduce(logs, axis=-1)
 
 
 def fit_mixtures(

@@ -45,6 +45,12 @@ class Cache:
             with self._lock:
                 self._computing.pop(key, None)
 
+    def discard(self, is_stale: Callable[[Any], bool]) -> None:
+        """Drop the entries for whose key `is_stale` is true."""
+        with self._lock:
+            for key in list(filter(is_stale, self._entries)):
+                self.n_bytes -= self._entries.pop(key)[1]
+
     def put(self, key: Hashable, value: Any) -> None:
         """Keep `value` if it fits, and make room by dropping what was used longest ago."""
         size = _ENTRY_BYTES + (value.data.nbytes if hasattr(value, "data") else 0)

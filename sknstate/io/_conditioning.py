@@ -85,6 +85,8 @@ class Conditioner:
         return np.rint(onsets * self.sfreq).astype(np.int64) + round(tmin * self.sfreq)
 
     def _pick(self, data: Array) -> Array:
+        if not self._reference and self._picks == list(range(len(data))):
+            return data  # every later step writes into a new array
         picked = data[self._picks]
         if self._reference:
             # Row by row, since NumPy's mean adds in another order when a chunk has one sample.

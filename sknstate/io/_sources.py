@@ -81,19 +81,24 @@ class TrialSource(Source):
         if self._recording is not None:
             return self._recording
         version = self._version()
-        recording = read_recording(self.name, **self._read_options)
+        recording = self._decode(version)
         cache.put(("recording", version), recording)
         return recording
 
     def _read(self, version: Hashable) -> Recording:
         if self._recording is not None:
             return self._recording
-        return cache.get(("recording", version), lambda: read_recording(self.name, **self._read_options))
+        return cache.get(("recording", version), lambda: self._decode(version))
+
+    def _decode(self, version: Hashable) -> Recording:
+        # What was made from earlier versions of the file can never be asked for again.
+        cache.discard(lambda key: key[1] != version and key[1][0] == self._identity)
+        return read_recording(self.name, **self._read_options)
 
     def _version(self) -> Hashable:
         """Return a key that changes whenever the signal may have."""
         if self._recording is not None:
-            return self._identity
+            return self._identity, ()
         companions = companion_files(self.name, self._read_options.get("events"))
         return self._identity, tuple(map(_file_version, [Path(self.name), *companions]))
 

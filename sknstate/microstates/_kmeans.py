@@ -12,6 +12,7 @@ from sklearn.utils import check_array
 from .._core.em import fit_em
 from .._core.parameters import check_integer, check_number, check_option
 from .._core.signals import Signals
+from .._core.threads import serial_blas
 from .._core.transformer import SignalTransformer
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import validate_signals
@@ -135,6 +136,7 @@ class MicrostateKMeans(SignalTransformer):
             model.feature_names_in_ = np.array(ch_names, dtype=object)
         return model
 
+    @serial_blas()
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
         """Find the maps of trials, (n_trials, n_channels, n_times), or of a recording. `y` is ignored."""
         self._check_parameters()

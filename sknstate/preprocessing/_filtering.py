@@ -21,7 +21,7 @@ from .._kernels.filters import run_sections
 Band = tuple[float | None, float | None]
 
 _MAX_RESAMPLING_FACTOR = 1000
-_BLOCK_ROWS = 16
+_BLOCK_ROWS = 32
 # With fewer rows the kernel has nothing to vectorise over, and SciPy is faster.
 _LEAST_KERNEL_ROWS = 4
 
