@@ -1,4 +1,4 @@
-"""How time and memory grow with the data: python -m benchmarks.scale [growth|memory|hour|start|jobs]"""
+"""Growth of time and memory: python -m benchmarks.scale [PART...], a part being a function below"""
 
 import os
 import subprocess
@@ -80,7 +80,7 @@ def seconds(model, X, y):
         return time.perf_counter() - start
 
     first = once()
-    return min(once() for _ in range(1 if first > 1 else 5))
+    return min(once() for _ in range(2 if first > 0.5 else 7))
 
 
 def growth():
@@ -154,13 +154,18 @@ def hour(cap=900 * 10**6):
     return pd.DataFrame(rows, columns=["Estimator", "Start and 5 iterations, s"])
 
 
+def imports():
+    """Seconds on top of importing sklearn.base, the median of three new processes."""
+    timer = "import time, sklearn.base\nstart = time.perf_counter(); {}; print(time.perf_counter() - start)"
+    rows = [
+        [f"`{statement}`", np.median([float(in_new_process(timer.format(statement))[0]) for _ in range(3)])]
+        for statement in ("import sknstate", "from sknstate import HMFA", "from sknstate import *")
+    ]
+    return pd.DataFrame(rows, columns=["Statement", "Seconds"])
+
+
 def start():
     """Seconds for a small fit and prediction with no compiled kernel, and then in a second process."""
-    timer = "import time, sklearn.base\nstart = time.perf_counter(); {}; print(time.perf_counter() - start)"
-    for statement in ("import sknstate", "from sknstate import *"):
-        median = np.median([float(in_new_process(timer.format(statement))[0]) for _ in range(3)])
-        print(f"`{statement}` after scikit-learn: {median:.3f} s")
-
     rows = []
     compiled = (
         BLOCKWISE | MIXTURES | {name: OTHERS[name] for name in ("GPFA", "WindowClassifier", "BandPass")}
@@ -196,6 +201,7 @@ def jobs():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (growth, memory, hour, start, jobs):
+    for part in (growth, memory, hour, imports, start, jobs):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            print(f"{part.__doc__}\n\n{markdown(part(), 1)}\n", flush=True)
+            table = markdown(part(), 3 if part is imports else 1)
+            print(f"{part.__doc__}\n\n{table}\n", flush=True)

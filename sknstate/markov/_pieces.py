@@ -17,7 +17,8 @@ from ._chain import forward, forward_backward
 
 # Forward-backward holds five tables. A piece's table is kept to this share of its trial, within limits.
 _TABLE_SHARE = 1 / 10
-_TABLE_VALUES = (2**16, 2**22)
+# Cutting costs a second forward pass, which is not worth it to save a few megabytes.
+_TABLE_VALUES = (2**19, 2**22)
 
 
 def whole_trial_runs(blocks: Blocks) -> list[range]:

@@ -32,7 +32,7 @@ def covariances():
 def trial_rows():
     session = make_motor_imagery(1, 6, sfreq=80, random_state=0)
     events = pd.DataFrame({"onset": session.onsets, "name": session.y})
-    return find_trials(Recording(session.runs[0], session.sfreq, session.ch_names, events))
+    return find_trials(Recording(session.runs[0], session.sfreq, session.ch_names, events, units="V"))
 
 
 def first_sample(windows):
