@@ -2,10 +2,10 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
 
 from sknstate import (
     CovarianceEnsemble,
@@ -35,8 +35,12 @@ def trial_rows():
     return find_trials(Recording(session.runs[0], session.sfreq, session.ch_names, events, units="V"))
 
 
-def first_sample(windows):
-    return windows[:, :, 0]
+class FirstSample(TransformerMixin, BaseEstimator):
+    def fit(self, windows, y):
+        return self
+
+    def transform(self, windows):
+        return windows[:, :, 0]
 
 
 CASES = [
@@ -104,7 +108,7 @@ CASES = [
         },
         exempt={"a_trial_of_one_sample": "a trial shorter than a window is an error that names it"},
         check_params={
-            "estimator": make_pipeline(FunctionTransformer(first_sample), LogisticRegression()),
+            "estimator": make_pipeline(FirstSample(), LogisticRegression()),
             "window": 1 / 40,
             "step": 1 / 40,
         },
