@@ -7,10 +7,12 @@ from scipy.spatial.distance import cdist
 from sklearn.base import TransformerMixin, clone
 from sklearn.cluster import KMeans
 from sklearn.utils.validation import check_is_fitted
+from threadpoolctl import threadpool_limits
 
 from .._core.base import SignalEstimator
 from .._core.parameters import check_integer
 from .._core.signals import Signals
+from .._core.threads import serial_blas
 from .._core.typing import Array, Seed, SignalsLike
 from .._core.validation import validate_signals
 from ..states._sequences import check_sequences, count_pairs, divide
@@ -91,7 +93,9 @@ class TrialSubgroups(TransformerMixin, SignalEstimator):
         self.macro_clusters_ = find_macro_clusters(self.estimator_, n_regions)
 
         roots = np.sqrt(self._occupancy(signals, self.n_periods))
-        k_means = KMeans(self.n_clusters, n_init=self.n_init, random_state=self.random_state).fit(roots)
+        # OpenMP's threads hang in a forked worker, and one row per trial is too little work for them.
+        with serial_blas(), threadpool_limits(1, user_api="openmp"):
+            k_means = KMeans(self.n_clusters, n_init=self.n_init, random_state=self.random_state).fit(roots)
         order = _by_size(k_means.labels_, self.n_clusters)
         self.cluster_centers_ = k_means.cluster_centers_[order].reshape(-1, self.n_periods, n_regions)
         self.labels_ = self._nearest(roots)

@@ -4,10 +4,10 @@ import copy
 import hashlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import total_ordering
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -19,6 +19,16 @@ from ._conditioning import ConditionedRecording, Conditioner, Settings
 from ._header import Header
 from ._read import companion_files, read_recording
 from ._recording import Recording
+
+
+class _Version(NamedTuple):
+    """A source, and the state of its files."""
+
+    identity: str
+    files: tuple[Any, ...] = ()
+
+    def is_outdated_by(self, current: "_Version") -> bool:
+        return self.identity == current.identity and self.files != current.files
 
 
 @total_ordering
@@ -85,22 +95,22 @@ class TrialSource(Source):
         cache.put(("recording", version), recording)
         return recording
 
-    def _read(self, version: Hashable) -> Recording:
+    def _read(self, version: _Version) -> Recording:
         if self._recording is not None:
             return self._recording
         return cache.get(("recording", version), lambda: self._decode(version))
 
-    def _decode(self, version: Hashable) -> Recording:
+    def _decode(self, version: _Version) -> Recording:
         # What was made from earlier versions of the file can never be asked for again.
-        cache.discard(lambda key: key[1] != version and key[1][0] == self._identity)
+        cache.discard(lambda key: isinstance(key[1], _Version) and key[1].is_outdated_by(version))
         return read_recording(self.name, **self._read_options)
 
-    def _version(self) -> Hashable:
+    def _version(self) -> _Version:
         """Return a key that changes whenever the signal may have."""
         if self._recording is not None:
-            return self._identity, ()
+            return _Version(self._identity)
         companions = companion_files(self.name, self._read_options.get("events"))
-        return self._identity, tuple(map(_file_version, [Path(self.name), *companions]))
+        return _Version(self._identity, tuple(map(_file_version, [Path(self.name), *companions])))
 
     def _header(self) -> Header:
         version = self._version()

@@ -10,7 +10,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
 
-from sknstate import HardwareReader, find_trials
+from sknstate import HardwareReader, find_trials, open_stream
 from sknstate.io import _sources
 from sknstate.io._cache import cache
 from tests.io.signals import make_recording, write_fif
@@ -61,6 +61,19 @@ def test_a_changed_file_is_noticed_even_with_its_old_size_and_date(tmp_path):
     path.unlink()
     with pytest.raises(FileNotFoundError, match=r"run_raw.fif"):
         reader.transform(trials)
+
+
+def test_a_changed_file_replaces_its_earlier_version_and_nothing_else(tmp_path):
+    path = write_fif(tmp_path / "run_raw.fif", seed=0)
+    trials, _ = find_trials(path)
+    with open_stream(path) as stream:
+        HardwareReader().fit(trials).transform(next(stream.windows(1, 1)))
+    sizes = []
+    for seed in (1, 2):
+        write_fif(path, seed=seed)
+        HardwareReader(band=(8, 30)).fit_transform(trials)
+        sizes.append(cache.n_bytes)
+    assert sizes[0] == sizes[1]
 
 
 @pytest.mark.filterwarnings("ignore:Encountered data in")
