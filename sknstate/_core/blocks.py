@@ -1,5 +1,10 @@
 """Time points in blocks that stay in cache, centred and scaled so that no result depends on the unit."""
 
+import math
+import threading
+from functools import cached_property
+from itertools import pairwise
+
 import numpy as np
 
 from .signals import Signals
@@ -10,17 +15,17 @@ _BLOCK_VALUES = 2**16
 
 
 def block_slices(bounds: Array, max_rows: int) -> list[slice]:
-    """Cut trials laid end to end into blocks of several whole trials, or of pieces of one long trial."""
-    blocks = []
-    start = 0
-    while start < bounds[-1]:
-        last_edge = int(bounds[np.searchsorted(bounds, start + max_rows, "right") - 1])
-        next_edge = int(bounds[np.searchsorted(bounds, start, "right")])
-        at_edge = start == bounds[np.searchsorted(bounds, start)]
-        stop = last_edge if at_edge and last_edge > start else min(start + max_rows, next_edge)
-        blocks.append(slice(start, stop))
-        start = stop
-    return blocks
+    """Cut trials laid end to end into blocks of several whole trials, or equal pieces of a long one."""
+    edges = [0]
+    while (start := edges[-1]) < bounds[-1]:
+        stop = int(bounds[bounds.searchsorted(start + max_rows, "right") - 1])
+        if stop > start:
+            edges.append(stop)
+        else:
+            length = int(bounds[bounds.searchsorted(start, "right")]) - start
+            n_pieces = math.ceil(length / max_rows)
+            edges += [start + length * (piece + 1) // n_pieces for piece in range(n_pieces)]
+    return [slice(*pair) for pair in pairwise(edges)]
 
 
 def rows_per_block(width: int) -> int:
@@ -46,7 +51,8 @@ def channel_moments(signals: Signals, n_jobs: int | None = None) -> tuple[Array,
 class Blocks:
     """``(signals - center) / scale`` as a sequence of float64 blocks of shape (n_rows, n_channels).
 
-    Blocks are kept once read if `keep` is true, unless the data is memory-mapped. Do not write to them.
+    With `keep`, as many blocks as fit in the data's own size are kept once read, unless the data is
+    memory-mapped. Do not write to them.
 
     Attributes
     ----------
@@ -67,18 +73,63 @@ class Blocks:
         self.center = center
         self.scale = scale
         self.slices = block_slices(signals.bounds, max_rows or rows_per_block(signals.n_channels))
-        self._keep = keep and not signals.on_disk
+        n_values = max(signals.n_bytes // 8, _BLOCK_VALUES) if keep and not signals.on_disk else 0
+        self._n_kept_values = min(n_values, signals.n_samples * signals.n_channels)
         self._kept: dict[int, Array] = {}
+        self._claimed: set[int] = set()
+        self._lock = threading.Lock()
 
     def __len__(self) -> int:
         return len(self.slices)
 
     def __getitem__(self, index: int) -> Array:
-        rows = self._kept.get(index)
-        if rows is None:
-            rows = self.signals.rows(self.slices[index].start, self.slices[index].stop)
-            rows -= self.center
-            rows /= self.scale
-            if self._keep:
-                self._kept[index] = rows
-        return rows
+        if index in self._kept:
+            return self._kept[index]
+        memory = self._claim(index)
+        if memory is None:
+            return self.read(self.slices[index])
+        block = self._kept[index] = self._fill(self.slices[index], memory)
+        return block
+
+    def read(self, rows: slice) -> Array:
+        """Return a block's rows, or any others within one trial, as a new block."""
+        return self._fill(rows, np.empty((rows.stop - rows.start) * self.signals.n_channels))
+
+    @cached_property
+    def runs(self) -> list[range]:
+        """Block indices in runs of whole trials: one block of short trials, or the blocks of a long one."""
+        edges = set(self.signals.bounds.tolist())
+        firsts = [index for index, rows in enumerate(self.slices) if rows.start in edges]
+        return [range(*pair) for pair in pairwise([*firsts, len(self)])]
+
+    def rows_of(self, run: range) -> slice:
+        """Return the time points that consecutive blocks cover."""
+        return slice(self.slices[run[0]].start, self.slices[run[-1]].stop)
+
+    def bounds_within(self, run: range) -> Array:
+        """Return the ends of consecutive blocks and the trials' edges between them, from their start."""
+        rows, bounds = self.rows_of(run), self.signals.bounds
+        first, last = bounds.searchsorted(rows.start, "right") - 1, bounds.searchsorted(rows.stop)
+        edges = bounds[first : last + 1] - rows.start
+        edges[0], edges[-1] = 0, rows.stop - rows.start
+        return edges
+
+    @cached_property
+    def _store(self) -> Array:
+        # One allocation for all blocks: a large one gets huge pages, which are much quicker to fill.
+        return np.empty(self._n_kept_values)
+
+    def _claim(self, index: int) -> Array | None:
+        """Return the memory to keep a block in; None if there is none, or another thread is filling it."""
+        rows, n_channels = self.slices[index], self.signals.n_channels
+        with self._lock:
+            if rows.stop * n_channels > self._n_kept_values or index in self._claimed:
+                return None
+            self._claimed.add(index)
+            return self._store[rows.start * n_channels : rows.stop * n_channels]
+
+    def _fill(self, rows: slice, memory: Array) -> Array:
+        block = self.signals.rows(rows.start, rows.stop, out=memory.reshape(-1, self.signals.n_channels))
+        block -= self.center
+        block /= self.scale
+        return block

@@ -12,6 +12,8 @@ from .typing import Array, Mirrored
 
 def kernel_array(values: Any) -> Array:
     """Return `values` as kernels take them: writable C-contiguous float64, copied only if need be."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray:
+        return values
     return np.require(values, np.float64, ["C", "W", "A", "E"])
 
 
@@ -48,6 +50,11 @@ class Signals:
         """Time points in all trials together."""
         return int(self.bounds[-1])
 
+    @property
+    def n_bytes(self) -> int:
+        """The data's own size, in its own dtype."""
+        return self.n_samples * self.n_channels * self.trials[0].itemsize
+
     @cached_property
     def lengths(self) -> Array:
         """Time points in each trial."""
@@ -72,10 +79,10 @@ class Signals:
         """One trial, (n_channels, n_times), as kernels take it. It may be the caller's memory."""
         return kernel_array(self.trials[index])
 
-    def rows(self, start: int = 0, stop: int | None = None) -> Array:
+    def rows(self, start: int = 0, stop: int | None = None, out: Array | None = None) -> Array:
         """Copy time points of the trials laid end to end, as float64 of shape (n_rows, n_channels)."""
         stop = self.n_samples if stop is None else min(stop, self.n_samples)
-        rows = np.empty((stop - start, self.n_channels))
+        rows = np.empty((stop - start, self.n_channels)) if out is None else out
         for index in range(
             np.searchsorted(self.bounds, start, "right") - 1, np.searchsorted(self.bounds, stop)
         ):

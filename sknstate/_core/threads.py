@@ -139,9 +139,12 @@ def sum_threads(
     def sum_group(group: range) -> list[Any]:
         return add_terms(function(items[index]) for index in group)
 
-    n_groups = min(_SUM_GROUPS, len(items))
-    groups = [range(first, len(items), n_groups) for first in range(n_groups)]
-    return add_terms(iter(map_threads(sum_group, groups, n_jobs)))
+    return add_terms(iter(map_threads(sum_group, split_for_sums(range(len(items))), n_jobs)))
+
+
+def split_for_sums(indices: range) -> list[range]:
+    """Deal `indices` into the groups that are each added up by one thread."""
+    return [indices[first::_SUM_GROUPS] for first in range(min(_SUM_GROUPS, len(indices)))]
 
 
 def add_terms(parts: Iterator[Sequence[Any]]) -> list[Any]:

@@ -1,226 +1,201 @@
-"""Recursions over a Markov chain, for trials laid end to end: trial i is rows bounds[i]:bounds[i + 1].
+"""The steps of forward-backward on scaled weights, for trials laid end to end.
 
-The scaled passes raise every weight to at least FLOOR, so that no product of two is denormal (and slow).
-That only adds mass, which lets them bound their own error and report the trials to redo in logs.
+The time points are cut into WIDTH equal stretches, whatever the trials, and these advance together as lanes:
+time ``lane * n_steps + step`` is column ``step * WIDTH + lane`` of the tables, which have a row per state.
+
+Every weight is raised to at least FLOOR, so that no product of two is denormal (and slow). That only adds
+mass, which lets the passes bound their own error: they are exact wherever their margins reach SAFE.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .compile import exact_kernel, kernel
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from .compile import kernel
+from .lanes import (
+    WIDTH,
+    Floats,
+    Integers,
+    absolute,
+    anywhere,
+    empty_lanes,
+    exp,
+    fill,
+    load,
+    log,
+    maximum,
+    minimum,
+    store,
+    total,
+    where,
+)
 
 FLOOR = 1e-140
-_LOG_FLOOR = math.log(FLOOR)
 # A weight above this is not changed by FLOOR, to double precision.
-_SAFE = 1e-120
-# From this many states on, a call to BLAS costs less than it saves.
-_MANY_STATES = 24
-_SQUARINGS = 10
-_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+SAFE = 1e-120
+_LOG_FLOOR = math.log(FLOOR)
+# Messages this close, in each state's own size, differ by rounding only.
+_AGREEMENT = 1e-13
+
+
+# The rows of `notes`, the array of what is kept for each time point beside the tables.
+OPENS, CLOSES, PEAKS, MARGINS, LOG_EVIDENCE = range(5)
+# In OPENS and CLOSES, 1 marks a trial's edge, and this a time point that is not to be counted.
+UNCOUNTED = 2.0
 
 
 @kernel
-def _scale_rows(log_emission: Floats, emission: Floats, peaks: Floats) -> None:
-    """Write each row's maximum to `peaks`, and exp(row - peak), floored, to `emission`."""
-    n_rows, n_states = log_emission.shape
-    for row in range(n_rows):
-        peak = log_emission[row, 0]
-        for state in range(1, n_states):
-            peak = max(peak, log_emission[row, state])
-        peaks[row] = peak
-        for state in range(n_states):
-            emission[row, state] = log_emission[row, state] - peak
-    # A series for a small part of the exponent, squared back up: good to 2e-13, and it vectorises.
-    values = emission.ravel()
-    for index in range(len(values)):
-        part, value = max(values[index], _LOG_FLOOR) / 2**_SQUARINGS, 0.0
-        for coefficient in _SERIES:
-            value = value * part + coefficient
-        for _ in range(_SQUARINGS):
-            value *= value
-        values[index] = value
-
-
-@kernel
-def forward_scaled(
-    start: Floats,
-    arrivals: Floats,
-    log_emission: Floats,
-    bounds: Integers,
-    filtered: Floats,
-    log_evidence: Floats,
-) -> tuple[Floats, Floats, Integers]:
-    """Fill `filtered` and `log_evidence`. `arrivals` is the transposed transition matrix, floored.
-
-    Return the scaled emissions, each row's evidence on that scale, and 1 for each trial that is not exact.
-    """
-    n_rows, n_states = log_emission.shape
-    emission, evidence, predicted = np.empty((n_rows, n_states)), np.empty(n_rows), np.empty(n_states)
-    inexact = np.zeros(len(bounds) - 1, dtype=np.int64)
-    _scale_rows(log_emission, emission, log_evidence)
-    for trial in range(len(bounds) - 1):
-        for state in range(n_states):
-            predicted[state] = start[state]
-        n_unsafe = 0
-        for row in range(bounds[trial], bounds[trial + 1]):
-            total = 0.0
-            for state in range(n_states):
-                total += predicted[state] * emission[row, state]
-            evidence[row] = total
-            inverse = 1.0 / total
-            for state in range(n_states):
-                filtered[row, state] = max(predicted[state] * emission[row, state] * inverse, FLOOR)
-            if n_states >= _MANY_STATES:
-                np.dot(arrivals, filtered[row], predicted)
-            else:
-                for target in range(n_states):
-                    weight = 0.0
-                    for state in range(n_states):
-                        weight += arrivals[target, state] * filtered[row, state]
-                    predicted[target] = weight
-            for state in range(n_states):
-                n_unsafe += not predicted[state] * total > _SAFE
-            log_evidence[row] += math.log(total)
-        inexact[trial] = n_unsafe > 0
-    return emission, evidence, inexact
-
-
-@kernel
-def backward_scaled(
-    transition: Floats, emission: Floats, evidence: Floats, filtered: Floats, bounds: Integers, states: Floats
-) -> tuple[Floats, Integers]:
-    """Fill `states` with the posteriors, from what the forward pass gave, which is overwritten.
-
-    Return the exact trials' expected transitions, each over its weight, and 1 for each inexact trial.
-    """
-    n_rows, n_states = emission.shape
-    inexact = np.zeros(len(bounds) - 1, dtype=np.int64)
-    future = np.empty(n_states)
+def lay_out(table: Floats, bounds: Integers) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return exp(table - peaks) in lanes, `notes` with the peaks and edges, and two empty tables."""
+    n_states, n_times = table.shape
+    # One allocation, so that the allocator keeps its pages for the next call.
+    work = empty_lanes(3 * n_states + LOG_EVIDENCE + 1, n_times)
+    emission, notes, n_columns = work[:n_states], work[3 * n_states :], work.shape[1]
+    n_steps = n_columns // WIDTH
+    for column in range(0, n_columns, WIDTH):
+        store(fill(0.0), notes, OPENS, column)
+        store(fill(0.0), notes, CLOSES, column)
+        store(fill(-math.inf), notes, PEAKS, column)
     for trial in range(len(bounds) - 1):
         first, last = bounds[trial], bounds[trial + 1] - 1
-        for state in range(n_states):
-            future[state] = 1.0
-        for row in range(last, first - 1, -1):
-            inverse, total = 1.0 / evidence[row], 0.0
-            for state in range(n_states):
-                total += future[state]
-                posterior = filtered[row, state] * future[state]
-                states[row, state] = posterior if posterior > _SAFE else 0.0
-                emission[row, state] = max(emission[row, state] * inverse * future[state], FLOOR)
-            # FLOOR times this bounds the posterior mass of the paths through a floored weight.
-            if not total * inverse < 1.0 / _SAFE:
-                inexact[trial] = 1
-            if n_states >= _MANY_STATES:
-                np.dot(transition, emission[row], future)
-            else:
-                for state in range(n_states):
-                    weight = 0.0
-                    for target in range(n_states):
-                        weight += transition[state, target] * emission[row, target]
-                    future[state] = weight
-        # No transition leads to a trial's first row, and an inexact trial's are counted in logs.
-        for row in range(first, (last if inexact[trial] else first) + 1):
-            for state in range(n_states):
-                emission[row, state] = 0.0
-                filtered[row, state] = 0.0 if inexact[trial] else filtered[row, state]
-    return np.dot(filtered[: n_rows - 1].T, emission[1:]), inexact
+        notes[OPENS, first % n_steps * WIDTH + first // n_steps] = 1.0
+        notes[CLOSES, last % n_steps * WIDTH + last // n_steps] = 1.0
+    for unused in range(n_times, n_columns):
+        column = unused % n_steps * WIDTH + unused // n_steps
+        notes[OPENS, column] = notes[CLOSES, column] = UNCOUNTED
 
-
-@exact_kernel
-def _log_dot(first: Floats, second: Floats) -> float:
-    peak = -math.inf
-    for index in range(len(first)):
-        peak = max(peak, first[index] + second[index])
-    if peak == -math.inf:
-        return peak
-    total = 0.0
-    for index in range(len(first)):
-        gap = first[index] + second[index] - peak
-        if gap > -45.0:
-            total += math.exp(gap)
-    return peak + math.log(total)
-
-
-@exact_kernel
-def forward_logs(
-    log_start: Floats, log_arrivals: Floats, log_emission: Floats, log_filtered: Floats, log_evidence: Floats
-) -> None:
-    """Fill `log_filtered` and `log_evidence` for one trial."""
-    n_rows, n_states = log_emission.shape
-    predicted = log_start.copy()
-    for row in range(n_rows):
-        log_evidence[row] = _log_dot(predicted, log_emission[row])
-        for state in range(n_states):
-            log_filtered[row, state] = predicted[state] + log_emission[row, state] - log_evidence[row]
-        for state in range(n_states):
-            predicted[state] = _log_dot(log_arrivals[state], log_filtered[row])
-
-
-@exact_kernel
-def backward_logs(log_arrivals: Floats, log_filtered: Floats, states: Floats, counts: Floats) -> None:
-    """Fill `states` with one trial's posteriors, and add its expected transitions to `counts`."""
-    n_rows, n_states = log_filtered.shape
     for state in range(n_states):
-        states[n_rows - 1, state] = math.exp(log_filtered[n_rows - 1, state])
-    for row in range(n_rows - 2, -1, -1):
-        for state in range(n_states):
-            states[row, state] = 0.0
-        for target in range(n_states):
-            if states[row + 1, target] > _SAFE:
-                predicted = _log_dot(log_arrivals[target], log_filtered[row])
-                for state in range(n_states):
-                    gap = log_filtered[row, state] + log_arrivals[target, state] - predicted
-                    if gap > _LOG_FLOOR:
-                        joint = math.exp(gap) * states[row + 1, target]
-                        states[row, state] += joint
-                        counts[state, target] += joint
+        for step in range(n_steps):
+            for lane in range(WIDTH):
+                time = min(lane * n_steps + step, n_times - 1)
+                emission[state, np.uintp(step * WIDTH + lane)] = table[state, np.uintp(time)]
+        for column in range(0, n_columns, WIDTH):
+            store(maximum(load(emission, state, column), load(notes, PEAKS, column)), notes, PEAKS, column)
+    for state in range(n_states):
+        for column in range(0, n_columns, WIDTH):
+            below_peak = load(emission, state, column) - load(notes, PEAKS, column)
+            store(exp(maximum(_LOG_FLOOR, below_peak)), emission, state, column)
+    return emission, notes, work[n_states : 2 * n_states], work[2 * n_states : 3 * n_states]
 
 
-@exact_kernel
-def best_paths(
-    log_start: Floats, log_transition: Floats, log_emission: Floats, bounds: Integers, path: Integers
+@kernel
+def in_time_order(lanes: Floats, n_times: int) -> Floats:
+    """Copy a table out of its lanes, (n_rows, n_times)."""
+    table, n_steps = np.empty((len(lanes), n_times)), lanes.shape[1] // WIDTH
+    for row in range(len(lanes)):
+        for step in range(n_steps):
+            for lane in range(WIDTH):
+                time = lane * n_steps + step
+                if time < n_times:
+                    table[row, np.uintp(time)] = lanes[row, np.uintp(step * WIDTH + lane)]
+    return table
+
+
+@kernel
+def sweep(
+    transition: Floats, restart: Floats, emission: Floats, notes: Floats, backwards: bool, messages: Floats
 ) -> None:
-    """Fill `path` with each trial's most probable states. Of tied states the first is taken."""
-    n_states = len(log_start)
-    scores = np.empty(log_emission.shape)
-    for trial in range(len(bounds) - 1):
-        first, last = bounds[trial], bounds[trial + 1] - 1
+    """Fill `messages` with P(state | earlier x) or, going `backwards`, with p(later x | state), rescaled.
+
+    At a trial's edge the message is `restart`. Going forwards also notes the log evidence, and as a margin
+    the scaled evidence times the least of the next message.
+
+    A lane starts from a guess, since its true start is where its neighbour ends. It is then run again from
+    there until it meets the messages that it had, which takes as long as the chain remembers. If it never
+    does, each round settles one more lane.
+    """
+    n_states, n_columns = emission.shape
+    carried, weights = np.empty((n_states, WIDTH + 2)), empty_lanes(n_states, WIDTH)
+    matrix, edges = np.empty((n_states, n_states)), CLOSES if backwards else OPENS
+    for state in range(n_states):
+        for other in range(n_states):
+            matrix[state, other] = max(
+                transition[state, other] if backwards else transition[other, state], FLOOR
+            )
+        for lane in range(WIDTH + 2):
+            carried[state, lane] = 1.0
+    for attempt in range(WIDTH):
+        # The lanes are kept from the second place on; read one place off, each gets its neighbour's.
+        place = 2 if backwards else 0
+        for step in range(0, n_columns, WIDTH):
+            column = n_columns - WIDTH - step if backwards else step
+            is_edge, excess, evidence = load(notes, edges, column) > 0.0, fill(0.0), fill(0.0)
+            if attempt:
+                for state in range(n_states):
+                    old = load(messages, state, column)
+                    new = where(is_edge, restart[state], load(carried, state, place))
+                    excess = maximum(absolute(new - old) - _AGREEMENT * old, excess)
+                if not anywhere(excess > 0.0):
+                    return
+            for state in range(n_states):
+                message = where(is_edge, restart[state], load(carried, state, place))
+                if attempt:
+                    # A settled lane stays as it is, so that later times do not touch even its rounding.
+                    message = where(excess > 0.0, message, load(messages, state, column))
+                weight = message * load(emission, state, column)
+                store(message, messages, state, column)
+                store(weight, weights, state, 0)
+                evidence += weight
+            inverse, least, place = 1.0 / evidence, fill(math.inf), 1
+            for state in range(n_states):
+                store(maximum(load(weights, state, 0) * inverse, FLOOR), weights, state, 0)
+            # Four sums at a time keep the multipliers busy. The last state is done again to fill a four.
+            for row0 in range(0, n_states, 4):
+                row1, row2 = min(row0 + 1, n_states - 1), min(row0 + 2, n_states - 1)
+                row3 = min(row0 + 3, n_states - 1)
+                sum0, sum1, sum2, sum3 = fill(0.0), fill(0.0), fill(0.0), fill(0.0)
+                for state in range(n_states):
+                    weight = load(weights, state, 0)
+                    sum0 += matrix[row0, state] * weight
+                    sum1 += matrix[row1, state] * weight
+                    sum2 += matrix[row2, state] * weight
+                    sum3 += matrix[row3, state] * weight
+                store(sum0, carried, row0, 1)
+                store(sum1, carried, row1, 1)
+                store(sum2, carried, row2, 1)
+                store(sum3, carried, row3, 1)
+                least = minimum(minimum(minimum(sum0, sum1), minimum(sum2, sum3)), least)
+            if not backwards:
+                store(load(notes, PEAKS, column) + log(evidence), notes, LOG_EVIDENCE, column)
+                store(evidence * least, notes, MARGINS, column)
+
+
+@kernel
+def combine(predicted: Floats, emission: Floats, future: Floats, notes: Floats) -> Floats:
+    """Overwrite `future` with the posteriors, and return their sums over the trials' first times.
+
+    The other two tables become such that the move from i to j into a time has the posterior
+    predicted[i] * transition[i, j] * emission[j]. FLOOR over a new margin bounds the posterior mass of the
+    paths through a weight that was floored at that time.
+    """
+    n_states, n_columns = predicted.shape
+    filtered, last, starts = np.empty((n_states, WIDTH)), np.zeros((n_states, WIDTH + 1)), np.zeros(n_states)
+    for column in range(n_columns - WIDTH, -1, -WIDTH):
+        evidence, overlap, mass = fill(0.0), fill(0.0), fill(0.0)
         for state in range(n_states):
-            scores[first, state] = log_start[state] + log_emission[first, state]
-        for row in range(first + 1, last + 1):
-            best = scores[row]
-            for target in range(n_states):
-                best[target] = -math.inf
-            # Keeping no pointers lets this loop vectorise; the way back finds the one it needs.
-            for state in range(n_states):
-                score = scores[row - 1, state]
-                for target in range(n_states):
-                    candidate = score + log_transition[state, target]
-                    best[target] = candidate if candidate > best[target] else best[target]
-            for target in range(n_states):
-                best[target] += log_emission[row, target]
-        for row in range(last, first - 1, -1):
-            top, path[row] = -math.inf, 0
-            for state in range(n_states):
-                score = scores[row, state] + (log_transition[state, path[row + 1]] if row < last else 0.0)
-                if score > top:
-                    top, path[row] = score, state
-
-
-@exact_kernel
-def walk(cumulative: Floats, uniform: Floats, paths: Integers) -> None:
-    """Fill `paths` by inverting the cumulative transition rows; the last row is the start's."""
-    n_states = cumulative.shape[1]
-    for trial in range(uniform.shape[0]):
-        previous = n_states
-        for time in range(uniform.shape[1]):
-            level = uniform[trial, time] * cumulative[previous, n_states - 1]
-            state = 0
-            while state < n_states - 1 and cumulative[previous, state] <= level:
-                state += 1
-            paths[trial, time] = previous = state
+            weight = load(predicted, state, column) * load(emission, state, column)
+            store(weight, filtered, state, 0)
+            evidence += weight
+        inverse_evidence = 1.0 / evidence
+        for state in range(n_states):
+            weight = maximum(load(filtered, state, 0) * inverse_evidence, FLOOR)
+            store(weight, filtered, state, 0)
+            overlap += weight * load(future, state, column)
+            mass += load(future, state, column)
+        store(overlap / mass * evidence, notes, MARGINS, column)
+        inverse_overlap, opens = 1.0 / overlap, load(notes, OPENS, column)
+        for state in range(n_states):
+            weight, ahead = load(filtered, state, 0), load(future, state, column) * inverse_overlap
+            posterior = where(weight * ahead > SAFE, weight * ahead, 0.0)
+            store(posterior, future, state, column)
+            if anywhere(opens > 0.0):
+                starts[state] += total(where(opens < UNCOUNTED, opens * posterior, 0.0))
+            arrival = maximum(load(emission, state, column) * ahead * inverse_evidence, FLOOR)
+            store(where(opens > 0.0, 0.0, arrival), emission, state, column)
+            if column + WIDTH < n_columns:
+                store(weight, predicted, state, column + WIDTH)
+            else:
+                store(weight, last, state, 1)
+    for state in range(n_states):
+        store(load(last, state, 0), predicted, state, 0)
+    return starts

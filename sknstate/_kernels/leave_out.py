@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .chain import Floats, Integers
 from .compile import kernel
+from .lanes import Floats, Integers
 
 Pointers = NDArray[np.unsignedinteger]
 
@@ -70,7 +70,7 @@ def advance_paths(
                 for channel in range(n_channels):
                     top[channel] = log_start[target]
         for state in range(n_states):
-            whole = log_emission[time, state]
+            whole = log_emission[state, time]
             for channel in range(n_channels):
                 error = errors[time, state, channel]
                 # The likelihood without a channel is the whole, less that channel's given the rest.

@@ -77,7 +77,7 @@ class BaseMap(
 
         center, variances = channel_moments(signals, self.n_jobs)
         scale = float(np.sqrt(variances.mean())) or 1.0
-        blocks = Blocks(signals, center, scale, max_rows=_block_rows(signals, len(nodes)))
+        blocks = Blocks(signals, center, scale, max_rows=self._block_rows(signals, len(nodes)))
         components = principal_axes(blocks, self.n_jobs)
 
         def step(parameters: Parameters) -> tuple[float, Parameters]:
@@ -242,6 +242,9 @@ class BaseMap(
         """Return parameters that beat the optimum which EM has found, if there is a way to look for them."""
         return None
 
+    def _block_rows(self, signals: Signals, n_nodes: int) -> int:
+        return rows_per_block(max(n_nodes, signals.n_channels))
+
     def _first_chain(self, n_nodes: int) -> Any:
         return None
 
@@ -276,7 +279,7 @@ class BaseMap(
         return Parameters(surface, self._fitted_chain(), is_unfolded=True)
 
     def _centered(self, signals: Signals) -> Blocks:
-        return Blocks(signals, self.mean_, max_rows=_block_rows(signals, len(self.nodes_)), keep=False)
+        return Blocks(signals, self.mean_, max_rows=self._block_rows(signals, len(self.nodes_)), keep=False)
 
     def _centered_surface(self) -> Surface:
         return Surface.at(self.prototypes_ - self.mean_, self.noise_variance_)
@@ -307,7 +310,3 @@ class BaseMap(
                 "Pass coordinates in the form that transform gives."
             )
         return latent
-
-
-def _block_rows(signals: Signals, n_nodes: int) -> int:
-    return rows_per_block(max(n_nodes, signals.n_channels))

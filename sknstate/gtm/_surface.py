@@ -76,7 +76,7 @@ class Emission:
 
     def scores(self, rows: Array) -> Array:
         """Return the log-densities less `shared`, (n_rows, n_nodes): all that a posterior depends on."""
-        scores = rows @ self.slopes.T
+        scores = (self.slopes @ rows.T).T  # time runs fastest, as the chain takes it
         scores += self.intercepts
         return scores
 

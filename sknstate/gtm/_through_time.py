@@ -10,13 +10,15 @@ from scipy.signal import find_peaks
 from .._core.blocks import Blocks
 from .._core.parameters import check_integer, check_number, check_option, check_positive
 from .._core.signals import Signals
-from .._core.threads import map_threads
 from .._core.typing import Array, Mirrored, SignalsLike
 from .._core.validation import validate_signals
-from ..markov._chain import forward, sample_states
-from ..markov._pieces import bounds_of, expect, whole_trial_runs
+from ..markov._blockwise import BlockwiseChain
+from ..markov._chain import sample_states
 from ._base import BaseMap, Summary
 from ._surface import Emission, NodeSums, Surface
+
+# Blocks overlap, and their lanes start from guesses: both cost less, the longer a block is.
+_LEAST_ROWS = 2048
 
 
 class BaseMapThroughTime(BaseMap):
@@ -110,6 +112,9 @@ class BaseMapThroughTime(BaseMap):
         count = 1 / n_nodes if prior is None else check_positive("transition_prior", prior)
         return count + check_number("stickiness", self.stickiness, low=0) * np.eye(n_nodes + 1, n_nodes)
 
+    def _block_rows(self, signals: Signals, n_nodes: int) -> int:
+        return max(_LEAST_ROWS, super()._block_rows(signals, n_nodes))
+
     def _first_chain(self, n_nodes: int) -> Array:
         # With every move equally likely, the first pass is that of a map without time.
         return np.ones((n_nodes + 1, n_nodes))
@@ -129,9 +134,8 @@ class BaseMapThroughTime(BaseMap):
         def statistics(rows: Array, posterior: Array) -> tuple[Array, Array, float]:
             return np.ones(len(rows)) @ posterior, posterior.T @ rows, float(np.vdot(rows, rows))
 
-        log_total, starts, moves, *totals = expect(
-            weights[-1], weights[:-1], blocks, Emission(surface).scores, statistics, self.n_jobs
-        )
+        weighted = BlockwiseChain(weights[-1], weights[:-1], blocks, Emission(surface).scores, self.n_jobs)
+        log_total, starts, moves, *totals = weighted.expect(statistics)
         sums = NodeSums(*totals)
         objective = log_total - 0.5 * surface.precision * sums.second - penalty
         return objective, sums, prior + np.vstack([moves, starts])
@@ -140,44 +144,23 @@ class BaseMapThroughTime(BaseMap):
         emission = Emission(self._centered_surface())
         results: list[Any] = [None] * len(blocks)
 
-        def keep(numbered: Any, posterior: Array) -> tuple[()]:
-            index, rows = numbered
+        def keep(index: int, rows: Array, posterior: Array) -> None:
             results[index] = summary(rows, posterior)
-            return ()
 
-        def scores(numbered: Any) -> Array:
-            return emission.scores(numbered[1])
-
-        expect(self.startprob_, self.transmat_, _NumberedBlocks(blocks), scores, keep, self.n_jobs)
+        BlockwiseChain(self.startprob_, self.transmat_, blocks, emission.scores, self.n_jobs).smooth(keep)
         return results
 
     def _log_densities(self, blocks: Blocks) -> Array:
         emission = Emission(self._centered_surface())
-        densities = np.empty(blocks.signals.n_samples)
 
-        def filter_run(run: range) -> None:
-            start = self.startprob_
-            for index in run:
-                rows = blocks[index]
-                bounds = bounds_of(blocks, run) if len(run) == 1 else np.array([0, len(rows)])
-                filtered, log_evidence = forward(
-                    start, self.transmat_, emission.scores(rows), bounds, self.n_jobs
-                )
-                densities[blocks.slices[index]] = log_evidence + emission.shared(rows)
-                start = filtered[-1] @ self.transmat_
+        def log_densities(rows: Array) -> Array:
+            table = emission.scores(rows)
+            table += emission.shared(rows)[:, np.newaxis]
+            return table
 
-        map_threads(filter_run, whole_trial_runs(blocks), self.n_jobs)
-        return densities
+        return BlockwiseChain(
+            self.startprob_, self.transmat_, blocks, log_densities, self.n_jobs
+        ).log_evidence()
 
     def _draw_nodes(self, n_trials: int, n_times: int, generator: np.random.Generator) -> Array:
         return sample_states(self.startprob_, self.transmat_, n_trials, n_times, generator)
-
-
-class _NumberedBlocks(Blocks):
-    """Blocks that come with their index, since a long trial is smoothed from its last block to its first."""
-
-    def __init__(self, blocks: Blocks) -> None:
-        vars(self).update(vars(blocks))
-
-    def __getitem__(self, index: int) -> Any:
-        return index, super().__getitem__(index)

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.signals import Signals, kernel_array
 from .._core.threads import map_threads
 from .._core.typing import Array
-from .._kernels.covariances import shift_rows, trial_covariances
+from .._kernels.products import shift_rows, trial_covariances
 
 # pyRiemann's names, less "corr", whose matrices no spatial filter can be applied to.
 COV_ESTIMATORS = ("scm", "cov", "lwf", "oas", "sch", "mcd", "hub", "stu", "tyl")

@@ -6,25 +6,33 @@ start : (n_states,)
 transition : (n_states, n_states)
     Weights from 0 to 1, from the row's state to the column's. They need not sum to one.
 log_emission : (n_samples, n_states)
-    The log-likelihood of each time point in each state, trials laid end to end. It is left unchanged.
+    The log-likelihood of each time point in each state, trials laid end to end. It is left unchanged, and is
+    read without a copy if it is the transpose of a C-contiguous array, as the tables returned here are.
 bounds : (n_trials + 1,)
     Trial ``i`` is rows ``bounds[i]:bounds[i + 1]``.
 
 The passes run on scaled weights, and redo in logs any trial in which underflow could have mattered.
 """
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from .._core.signals import kernel_array
-from .._core.threads import map_threads, sum_threads
 from .._core.typing import Array
-from .._kernels import chain as kernels
+from .._kernels.chain_logs import backward_logs, forward_logs
+from .._kernels.paths import advance_path, retrace_path, walk
+from ._passes import ScaledPasses
 
-_GROUP_VALUES = 2**16
+
+class Filtered(NamedTuple):
+    """What the forward pass gives."""
+
+    states: Array  # (n_samples, n_states): P(state | trial so far)
+    log_evidence: Array  # (n_samples,): log p(x_t | earlier x)
+    log_next: Array  # (n_states,): the log-weights of the states one step after the last row
 
 
 class Posterior(NamedTuple):
@@ -35,72 +43,54 @@ class Posterior(NamedTuple):
     start_counts: Array  # (n_states,)
     transition_counts: Array  # (n_states, n_states)
 
+    def totals(self) -> tuple[float, Array, Array]:
+        """Return the log normaliser and the counts, which add over trials."""
+        return self.log_evidence.sum(), self.start_counts, self.transition_counts
 
-def forward(
-    start: Array, transition: Array, log_emission: Array, bounds: Array, n_jobs: int | None = None
-) -> tuple[Array, Array]:
-    """Return P(state at t | x up to t), (n_samples, n_states), and log p(x_t | earlier x), (n_samples,).
 
-    To go on with the next chunk of a trial, pass ``filtered[-1] @ transition`` as `start`.
+def forward(start: Array, transition: Array, log_emission: Array, bounds: Array) -> Filtered:
+    """Return what is known of the states at each time point from its trial so far.
+
+    To go on with the next chunk of a trial, start from ones and add ``log_next`` to the chunk's first row.
     """
-    start, log_emission, arrivals = kernel_array(start), kernel_array(log_emission), _floored(transition.T)
-    filtered, log_evidence = np.empty(log_emission.shape), np.empty(len(log_emission))
-
-    def run(group: Array) -> None:
-        rows, edges = slice(group[0], group[-1]), group - group[0]
-        *_, inexact = kernels.forward_scaled(
-            start, arrivals, log_emission[rows], edges, filtered[rows], log_evidence[rows]
-        )
-        for trial in _marked_trials(inexact, group):
-            log_filtered = _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
-            np.exp(log_filtered, out=filtered[trial])
-
-    _each_group(run, bounds, len(start), n_jobs)
-    return filtered, log_evidence
+    passes = ScaledPasses(start, transition, log_emission, bounds)
+    filtered, log_next = passes.filtered(), None
+    for trial in passes.inexact_trials():
+        log_filtered = _forward_logs(start, transition, log_emission[trial], passes.log_evidence[trial])
+        np.exp(log_filtered, out=filtered[trial])
+        if trial.stop == len(filtered):
+            log_next = logsumexp(log_filtered[-1] + log_weights(transition.T), axis=1)
+    log_next = np.log(filtered[-1] @ transition) if log_next is None else log_next
+    return Filtered(filtered, passes.log_evidence, log_next)
 
 
-def forward_backward(
-    start: Array, transition: Array, log_emission: Array, bounds: Array, n_jobs: int | None = None
-) -> Posterior:
+def forward_backward(start: Array, transition: Array, log_emission: Array, bounds: Array) -> Posterior:
     """Return the posterior of the states given whole trials."""
-    start, log_emission, floored = kernel_array(start), kernel_array(log_emission), _floored(transition)
-    states, log_evidence = np.empty(log_emission.shape), np.empty(len(log_emission))
-
-    def run(group: Array) -> tuple[Array]:
-        rows, edges = slice(group[0], group[-1]), group - group[0]
-        filtered = np.empty(states[rows].shape)
-        emission, evidence, _ = kernels.forward_scaled(
-            start, floored.T.copy(), log_emission[rows], edges, filtered, log_evidence[rows]
-        )
-        counts, inexact = kernels.backward_scaled(floored, emission, evidence, filtered, edges, states[rows])
-        counts *= transition
-        for trial in _marked_trials(inexact, group):
-            log_filtered = _forward_logs(start, transition, log_emission[trial], log_evidence[trial])
-            kernels.backward_logs(log_weights(transition.T), log_filtered, states[trial], counts)
-        return (counts,)
-
-    groups = _trial_groups(bounds, len(start))
-    (counts,) = run(groups[0]) if len(groups) == 1 else sum_threads(run, groups, n_jobs)
-    return Posterior(log_evidence, states, states.take(bounds[:-1], axis=0).sum(axis=0), counts)
+    passes = ScaledPasses(start, transition, log_emission, bounds, end=np.ones(len(start)))
+    states, starts = passes.smoothed()
+    inexact = passes.inexact_trials()
+    counts = passes.transition_counts(left_out=inexact)
+    for trial in inexact:
+        log_filtered = _forward_logs(start, transition, log_emission[trial], passes.log_evidence[trial])
+        exact = np.empty(log_filtered.shape)
+        backward_logs(log_weights(transition.T), log_filtered, exact, counts)
+        states[trial] = exact
+    starts = states[bounds[:-1]].sum(axis=0) if inexact else starts
+    return Posterior(passes.log_evidence, states, starts, counts)
 
 
-def viterbi(
-    start: Array, transition: Array, log_emission: Array, bounds: Array, n_jobs: int | None = None
-) -> Array:
-    """Return each trial's most probable sequence of states, (n_samples,)."""
-    log_start, log_transition, log_emission = (
-        log_weights(start),
-        log_weights(transition),
-        kernel_array(log_emission),
-    )
-    path = np.empty(len(log_emission), dtype=np.int64)
+def viterbi(start: Array, transition: Array, tables: Iterable[Array], bounds: Array, path: Array) -> None:
+    """Fill `path`, (n_samples,), with each trial's most probable sequence of states.
 
-    def run(group: Array) -> None:
-        rows = slice(group[0], group[-1])
-        kernels.best_paths(log_start, log_transition, log_emission[rows], group - group[0], path[rows])
-
-    _each_group(run, bounds, len(start), n_jobs)
-    return path
+    `tables` are consecutive parts of `log_emission`, of which one at a time is needed.
+    """
+    log_chain = log_weights(start), log_weights(transition)
+    scores, pointers, done = np.zeros(len(start)), np.empty((bounds[-1], len(start)), dtype=np.uint16), 0
+    for table in tables:
+        firsts = bounds[bounds.searchsorted(done) :] - done
+        advance_path(*log_chain, kernel_array(table.T), firsts, scores, pointers[done:])
+        done += len(table)
+    retrace_path(pointers, int(scores.argmax()), path)
 
 
 def sample_states(
@@ -109,41 +99,16 @@ def sample_states(
     """Draw sequences of states, (n_trials, n_times)."""
     paths = np.empty((n_trials, n_times), dtype=np.int64)
     cumulative = kernel_array(np.cumsum(np.vstack([transition, start]), axis=1))
-    kernels.walk(cumulative, generator.random(paths.shape), paths)
+    walk(cumulative, generator.random(paths.shape), paths)
     return paths
-
-
-def _trial_groups(bounds: Array, n_states: int) -> list[Array]:
-    """Split `bounds` into runs of whole trials whose tables stay in cache."""
-    bounds = np.asarray(bounds, dtype=np.int64)
-    if bounds[-1] * n_states <= _GROUP_VALUES:
-        return [bounds]
-    _, firsts = np.unique(bounds[:-1] * n_states // _GROUP_VALUES, return_index=True)
-    return [bounds[first : last + 1] for first, last in pairwise([*firsts, len(bounds) - 1])]
-
-
-def _each_group(run: Callable[[Array], None], bounds: Array, n_states: int, n_jobs: int | None) -> None:
-    groups = _trial_groups(bounds, n_states)
-    if len(groups) == 1:
-        run(groups[0])
-    else:
-        map_threads(run, groups, n_jobs)
-
-
-def _marked_trials(marks: Array, bounds: Array) -> list[slice]:
-    return [slice(bounds[trial], bounds[trial + 1]) for trial, mark in enumerate(marks.tolist()) if mark]
 
 
 def _forward_logs(start: Array, transition: Array, log_emission: Array, log_evidence: Array) -> Array:
     log_filtered = np.empty(log_emission.shape)
-    kernels.forward_logs(
-        log_weights(start), log_weights(transition.T), log_emission, log_filtered, log_evidence
+    forward_logs(
+        log_weights(start), log_weights(transition.T), kernel_array(log_emission), log_filtered, log_evidence
     )
     return log_filtered
-
-
-def _floored(weights: Array) -> Array:
-    return np.maximum(weights, kernels.FLOOR, order="C", dtype=np.float64)
 
 
 def log_weights(weights: Array) -> Array:

@@ -5,12 +5,9 @@ from scipy.linalg.lapack import dtrtri
 
 from .._core.signals import kernel_array
 from .._core.typing import Array
-from .._kernels.emission import log_densities
+from .._kernels.densities import at_least_a_tile, dense_densities
+from .._kernels.products import row_products, weighted_scatter
 from ._structure import EMPTY, Structure
-
-_BAND_HEIGHT = 32
-# Time points with less weight than this add nothing to a scatter matrix, and are most of them.
-_NEGLIGIBLE = 1e-16
 
 
 class DenseEmission:
@@ -22,12 +19,10 @@ class DenseEmission:
         self.means, self.covariances = kernel_array(means), covariances
         self._n_tied = len(means) // len(covariances)
         roots = np.linalg.cholesky(covariances)
-        self._whiteners = np.array([dtrtri(root, lower=True)[0] for root in roots])
+        self._whiteners = np.array([dtrtri(root, lower=True)[0] for root in roots], order="C")
         self._white_means = self.means.reshape(len(roots), self._n_tied, -1) @ self._whiteners.mT
         log_roots = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        self._constants = np.outer(
-            -0.5 * means.shape[1] * np.log(2 * np.pi) - log_roots, np.ones(self._n_tied)
-        )
+        self._constants = -0.5 * means.shape[1] * np.log(2 * np.pi) - log_roots
 
     def with_means(self, means: Array) -> "DenseEmission":
         return DenseEmission(means, self.covariances)
@@ -42,29 +37,16 @@ class DenseEmission:
 
     def log_density(self, block: Array) -> Array:
         """Return the table, (n_times, n_states), of a block, (n_channels, n_times)."""
-        n_channels, n_times = block.shape
-        white, ones = np.empty(block.shape), np.ones((self._n_tied, n_channels))
-        no_factors, tables = np.empty((self._n_tied, 0, n_times)), []
-        for whitener, means, constants in zip(
-            self._whiteners, self._white_means, self._constants, strict=True
-        ):
-            # In bands, to skip most of the triangle of zeros.
-            for top in range(0, n_channels, _BAND_HEIGHT):
-                end = top + _BAND_HEIGHT
-                np.matmul(whitener[top:end, :end], block[:end], out=white[top:end])
-            tables.append(log_densities(white, means, ones, no_factors, constants))
-        return np.hstack(tables)
+        parameters = self._whiteners, self._white_means, self._constants
+        return dense_densities(at_least_a_tile(block), *parameters).T[: block.shape[1]]
 
     def statistics(self, block: Array, states: Array) -> tuple[Array, ...]:
         """Return the weighted sums of x for each state, and of xx' for each matrix."""
-        scatters = np.empty(self.covariances.shape)
-        matrix_weights = states.T.reshape(len(scatters), self._n_tied, -1).sum(axis=1)
-        for scatter, weights in zip(scatters, matrix_weights, strict=True):
-            times = np.flatnonzero(weights > _NEGLIGIBLE)
-            weighted = block.take(times, axis=1)
-            weighted *= np.sqrt(weights[times])
-            np.matmul(weighted, weighted.T, out=scatter)
-        return (block @ states).T, scatters
+        weights, scatters = kernel_array(states.T), np.empty(self.covariances.shape)
+        matrix_weights = weights.reshape(len(scatters), self._n_tied, -1).sum(axis=1)
+        for scatter, own in zip(scatters, matrix_weights, strict=True):
+            weighted_scatter(block, own, scatter)
+        return row_products(weights, block), scatters
 
     def updated(
         self, structure: Structure, floor: Array, means: Array, occupancy: Array, sums: Array, *spread: Array

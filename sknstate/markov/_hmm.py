@@ -78,9 +78,7 @@ class _SingleChain(MarkovEstimator):
         """
         if previous is None:
             return self._per_time_point(X, Inference.filtered)
-        return self._per_time_point(
-            X, lambda chunk: chunk.filtered_from(_last_probabilities(previous, chunk))
-        )
+        return self._per_time_point(X, lambda chunk: chunk.filtered(_last_probabilities(previous, chunk)))
 
     def _source(self, X: SignalsLike, structure: Structure) -> Source:
         if not is_dask_trials(X):

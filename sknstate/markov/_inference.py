@@ -1,18 +1,15 @@
 """What a fitted model says about signals, computed block by block. Results have a row per time point."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
-from .._core.signals import Signals
+from .._core.signals import Signals, kernel_array
 from .._core.threads import map_threads
 from .._core.typing import Array
 from .._kernels.leave_out import advance_paths, retrace_paths
-from ._chain import forward, forward_backward, log_weights, viterbi
+from ._blockwise import BlockwiseChain
+from ._chain import Filtered, log_weights
 from ._learning import Emission
 from ._low_rank import LowRankEmission
-from ._pieces import bounds_of, rows_of, table_of, whole_trial_runs
 from ._source import ChannelBlocks
 from ._transitions import Chain
 
@@ -29,38 +26,48 @@ class Inference:
         self.signals = signals
         self.n_jobs = n_jobs
         self.blocks = ChannelBlocks(signals, center, len(self.start) * (emission.n_factors + 1))
+        self.chain = BlockwiseChain(self.start, self.transition, self.blocks, emission.log_density, n_jobs)
 
     def log_evidence(self) -> Array:
         """Return log p(x_t | earlier x)."""
-        return self._apply(lambda *chain: forward(*chain)[1])
+        return self.chain.log_evidence()
 
     def smoothed(self) -> Array:
         """Return P(state | whole trial)."""
-        return self._apply(lambda *chain: forward_backward(*chain).states, len(self.start))
+        result = np.empty((self.signals.n_samples, len(self.start)))
 
-    def filtered(self) -> Array:
-        """Return P(state | trial so far)."""
-        return self._apply(lambda *chain: forward(*chain)[0], len(self.start))
+        def keep(index: int, _: Array, states: Array) -> None:
+            result[self.blocks.slices[index]] = states
 
-    def filtered_from(self, previous: Array) -> Array:
-        """Filter each trial on from its row of `previous`."""
-        table = table_of(self.blocks, range(len(self.blocks)), self.emission.log_density, self.n_jobs)
-        bounds = self.signals.bounds
-        table[bounds[:-1]] += log_weights(previous @ self.transition)
-        return forward(np.ones(len(self.start)), self.transition, table, bounds, self.n_jobs)[0]
+        self.chain.smooth(keep)
+        return result
+
+    def filtered(self, previous: Array | None = None) -> Array:
+        """Return P(state | trial so far), with each trial going on from its row of `previous`, if given."""
+        result = np.empty((self.signals.n_samples, len(self.start)))
+
+        def keep(index: int, filtered: Filtered) -> None:
+            result[self.blocks.slices[index]] = filtered.states
+
+        self.chain.filter(keep, None if previous is None else log_weights(previous @ self.transition))
+        return result
 
     def last_filtered(self) -> Array:
         """Return P(last state | whole trial), with a row per trial."""
+        result, ends = np.empty((self.signals.n_trials, len(self.start))), self.signals.bounds[1:] - 1
 
-        def last(run: range) -> Array:
-            table, bounds = self._table(run), bounds_of(self.blocks, run)
-            return forward(self.start, self.transition, table, bounds)[0][bounds[1:] - 1]
+        def keep(index: int, _: Array, states: Array) -> None:
+            rows = self.blocks.slices[index]
+            trials = slice(*ends.searchsorted([rows.start, rows.stop]))
+            result[trials] = states[ends[trials] - rows.start]
 
-        return np.concatenate(map_threads(last, whole_trial_runs(self.blocks), self.n_jobs))
+        # Filtering would turn to logs as soon as one cluster is far behind; smoothing seldom has to.
+        self.chain.smooth(keep)
+        return result
 
     def path(self) -> Array:
         """Return the most probable sequence of states."""
-        return self._apply(viterbi, dtype=np.int64)
+        return self.chain.best_path()
 
     def factors(self) -> Array:
         """Return the factors' posterior means along the most probable path."""
@@ -90,39 +97,25 @@ class Inference:
                 np.subtract(block.T, predicted[rows], out=predicted[rows])
                 predicted[rows] += self.center
 
-        map_threads(predict, whole_trial_runs(blocks), self.n_jobs)
+        map_threads(predict, blocks.runs, self.n_jobs)
         return predicted
 
     def _errors_on_own_paths(self, blocks: ChannelBlocks, run: range, chosen: Array) -> None:
         """Write into `chosen` each channel's error along the Viterbi path of the other channels."""
-        emission, whole = self.emission, rows_of(blocks, run)
+        emission, whole = self.emission, blocks.rows_of(run)
         log_chain = log_weights(self.start), log_weights(self.transition)
         precisions = emission.precision_diagonals()
         opens_trial = np.zeros(whole.stop - whole.start, dtype=np.int64)
-        opens_trial[bounds_of(blocks, run)[:-1]] = 1
+        opens_trial[blocks.bounds_within(run)[:-1]] = 1
         scores, pointers = np.zeros(precisions.shape), {}
         for index in run:
             block, rows = blocks[index], blocks.slices[index]
             errors, opens = emission.conditional_errors(block), opens_trial[rows.start - whole.start :]
             pointers[index] = np.empty(errors.shape, dtype=np.min_scalar_type(len(scores) - 1))
-            advance_paths(
-                *log_chain, emission.log_density(block), errors, precisions, opens, scores, pointers[index]
-            )
+            table = kernel_array(emission.log_density(block).T)
+            advance_paths(*log_chain, table, errors, precisions, opens, scores, pointers[index])
         states = scores.argmax(axis=0)
         for index in reversed(run):
             if index != run[-1]:
                 errors = emission.conditional_errors(blocks[index])
             retrace_paths(pointers.pop(index), errors, states, chosen[blocks.slices[index]])
-
-    def _table(self, run: range) -> Array:
-        return table_of(self.blocks, run, self.emission.log_density, self.n_jobs)
-
-    def _apply(self, infer: Callable[..., Array], *shape: int, dtype: Any = np.float64) -> Array:
-        result = np.empty((self.signals.n_samples, *shape), dtype=dtype)
-
-        def fill(run: range) -> None:
-            table, bounds = self._table(run), bounds_of(self.blocks, run)
-            result[rows_of(self.blocks, run)] = infer(self.start, self.transition, table, bounds, self.n_jobs)
-
-        map_threads(fill, whole_trial_runs(self.blocks), self.n_jobs)
-        return result

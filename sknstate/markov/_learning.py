@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core.threads import sum_threads
+from .._core.signals import kernel_array
 from .._core.typing import Array
-from ._chain import forward, viterbi
+from .._kernels.products import row_products
+from ._blockwise import BlockwiseChain
 from ._dense import DenseEmission
 from ._low_rank import LowRankEmission
-from ._pieces import bounds_of, expect, table_of, whole_trial_runs
 from ._source import ChannelBlocks, LocalSource, Source
 from ._structure import EMPTY, Structure
 from ._transitions import Chain, count_path
@@ -100,15 +100,12 @@ class Problem:
 
 def trial_scores(model: Model, source: LocalSource) -> Array:
     """Return each trial's log-likelihood per time point."""
-    blocks, totals = source.blocks, []
-    for run in whole_trial_runs(blocks):
-        table, bounds = table_of(blocks, run, model.emission.log_density), bounds_of(blocks, run)
-        totals.append(np.add.reduceat(forward(*model.chain.joint(), table, bounds)[1], bounds[:-1]))
-    return np.concatenate(totals) / source.lengths
+    chain = BlockwiseChain(*model.chain.joint(), source.blocks, model.emission.log_density, source.n_jobs)
+    return np.add.reduceat(chain.log_evidence(), source.signals.bounds[:-1]) / source.lengths
 
 
 def _sums_only(block: Array, states: Array) -> tuple[Array]:
-    return ((block @ states).T,)
+    return (row_products(kernel_array(states.T), block),)
 
 
 def _expect_blocks(
@@ -118,17 +115,11 @@ def _expect_blocks(
     blocks: ChannelBlocks,
     n_jobs: int | None,
 ) -> list[Any]:
-    return expect(*chain.joint(), blocks, emission.log_density, statistics, n_jobs)
+    return BlockwiseChain(*chain.joint(), blocks, emission.log_density, n_jobs).expect(statistics)
 
 
 def _count_best_paths(
     chain: Chain, emission: Emission, blocks: ChannelBlocks, n_jobs: int | None
-) -> list[Array]:
-    start, transition = chain.joint()
-
-    def count(run: range) -> tuple[Array, Array]:
-        bounds = bounds_of(blocks, run)
-        path = viterbi(start, transition, table_of(blocks, run, emission.log_density, n_jobs), bounds)
-        return count_path(path, bounds, len(start))
-
-    return sum_threads(count, whole_trial_runs(blocks), n_jobs)
+) -> tuple[Array, Array]:
+    path = BlockwiseChain(*chain.joint(), blocks, emission.log_density, n_jobs).best_path()
+    return count_path(path, blocks.signals.bounds, len(emission.means))

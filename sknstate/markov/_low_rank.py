@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from .._core.signals import kernel_array
 from .._core.signs import peak_signs
 from .._core.typing import Array
-from .._kernels.emission import divide_by_roots, log_densities, weighted_moments
+from .._kernels.densities import at_least_a_tile, low_rank_densities, project
+from .._kernels.emission import divide_by_roots, weighted_moments
 from .._kernels.leave_out import low_rank_errors
+from .._kernels.products import row_products
 from ._structure import EMPTY, Structure
 
 
@@ -24,7 +27,8 @@ class LowRankEmission:
             self.loadings * self._inverse_noise[:, np.newaxis], self.loadings
         )
         self._constants = -0.5 * np.log(2 * np.pi * self.noise).sum(axis=1) - log_roots
-        self._offsets = np.vecdot(self._projectors, self.means[:, np.newaxis])
+        offsets = np.vecdot(self._projectors, self.means[:, np.newaxis])
+        self._stacked = self._projectors.reshape(-1, means.shape[1]), offsets.ravel()
 
     def with_means(self, means: Array) -> "LowRankEmission":
         return LowRankEmission(means, self.noise, self.loadings)
@@ -38,18 +42,18 @@ class LowRankEmission:
 
     def log_density(self, block: Array) -> Array:
         """Return the table, (n_times, n_states), of a block, (n_channels, n_times)."""
-        return log_densities(
-            block, self.means, self._inverse_noise, self._whitened_factors(block), self._constants
-        )
+        parameters = self.means, self._inverse_noise, *self._stacked, self._constants
+        return low_rank_densities(at_least_a_tile(block), *parameters).T[: block.shape[1]]
 
     def statistics(self, block: Array, states: Array) -> tuple[Array, ...]:
         """Return the weighted sums of x, of its squares, and of W(x - mean) x'."""
+        weights = kernel_array(states.T)
         if not self.n_factors:
-            return weighted_moments(block, states)
+            return weighted_moments(block, weights)
         factors = self._whitened_factors(block)
-        factors *= states.T.copy()[:, np.newaxis]
-        crossed = factors.reshape(-1, block.shape[1]) @ block.T
-        return *weighted_moments(block, states), crossed.reshape(self.loadings.shape)
+        factors *= weights[:, np.newaxis]
+        crossed = row_products(factors.reshape(-1, block.shape[1]), block)
+        return *weighted_moments(block, weights), crossed.reshape(self.loadings.shape)
 
     def updated(
         self, structure: Structure, floor: Array, means: Array, occupancy: Array, sums: Array, *spread: Array
@@ -119,10 +123,8 @@ class LowRankEmission:
 
     def _whitened_factors(self, block: Array) -> Array:
         """Return W(x - mean), (n_states, n_factors, n_times)."""
-        n_channels, n_times = block.shape
-        factors = (self._projectors.reshape(-1, n_channels) @ block).reshape(*self._offsets.shape, n_times)
-        factors -= self._offsets[..., np.newaxis]
-        return factors
+        factors = project(*self._stacked, at_least_a_tile(block))[:, : block.shape[1]]
+        return kernel_array(factors).reshape(len(self.means), self.n_factors, block.shape[1])
 
 
 def _cluster_totals(values: Array, n_states: int) -> Array:

@@ -6,10 +6,9 @@ import numpy as np
 
 from .._core.threads import map_threads
 from .._core.typing import Array
-from ._chain import forward_backward
+from ._blockwise import BlockwiseChain
 from ._learning import Model, Problem, trial_scores
 from ._low_rank import LowRankEmission
-from ._pieces import bounds_of, table_of, whole_trial_runs
 from ._source import LocalSource
 from ._start import start_model
 from ._structure import Structure
@@ -74,10 +73,14 @@ def compare_trials(
     pooled = start_model(problem, generator)
 
     def compare(trials: Array) -> Batch:
+        models, profiles = [], []
+        for trial in trials:
+            alone = source.select([trial])
+            models.append(_own_model(replace(problem, source=alone), pooled))
+            profiles.append(_transition_profile(pooled, alone))
         batch = source.select(trials)
-        models = [_own_model(replace(problem, source=source.select([trial])), pooled) for trial in trials]
         likelihoods = map_threads(lambda model: trial_scores(model, batch), models, source.n_jobs)
-        return Batch(trials, np.array(likelihoods), _transition_profiles(pooled, batch))
+        return Batch(trials, np.array(likelihoods), np.array(profiles))
 
     n_trials = len(source.lengths)
     batches = np.array_split(generator.permutation(n_trials), -(-n_trials // batch_size))
@@ -134,12 +137,7 @@ def _own_model(problem: Problem, pooled: Model) -> Model:
     return model
 
 
-def _transition_profiles(pooled: Model, batch: LocalSource) -> Array:
-    blocks, profiles = batch.blocks, []
-    for run in whole_trial_runs(blocks):
-        for table in np.split(
-            table_of(blocks, run, pooled.emission.log_density), bounds_of(blocks, run)[1:-1]
-        ):
-            posterior = forward_backward(*pooled.chain.joint(), table, np.array([0, len(table)]))
-            profiles.append(posterior.transition_counts.ravel() / len(table))
-    return np.array(profiles)
+def _transition_profile(pooled: Model, trial: LocalSource) -> Array:
+    chain = BlockwiseChain(*pooled.chain.joint(), trial.blocks, pooled.emission.log_density, trial.n_jobs)
+    _, _, moves = chain.expect(lambda block, states: ())
+    return moves.ravel() / trial.n_samples

@@ -21,8 +21,7 @@ _SHORT_STRETCH, _LONG_STRETCH = 32, 128
 class ChannelBlocks(Blocks):
     """``signals - center`` as float64 blocks of shape (n_channels, n_times).
 
-    `width` is the number of values that the caller makes of each time point. With `keep`, as many blocks as
-    fit in the data's own size are kept once read.
+    `width` is the number of values that the caller makes of each time point.
     """
 
     def __init__(self, signals: Signals, center: Array, width: int = 1, *, keep: bool = False) -> None:
@@ -30,21 +29,11 @@ class ChannelBlocks(Blocks):
         max_rows = min(max(-(-signals.n_samples // _N_BLOCKS), fewest), most)
         super().__init__(signals, center, max_rows=max_rows, keep=keep)
         self._offsets = center[:, np.newaxis]
-        own_size = signals.n_samples * signals.trials[0].itemsize // 8
-        self._n_kept_rows = max(own_size, max_rows) if self._keep else 0
 
-    def __getitem__(self, index: int) -> Array:
-        block = self._kept.get(index)
-        if block is None:
-            block = self._read(self.slices[index])
-            if self.slices[index].stop <= self._n_kept_rows:
-                self._kept[index] = block
-        return block
-
-    def _read(self, rows: slice) -> Array:
+    def _fill(self, rows: slice, memory: Array) -> Array:
         trials, bounds = self.signals.trials, self.signals.bounds
         first, last = bounds.searchsorted(rows.start, "right") - 1, bounds.searchsorted(rows.stop)
-        block = np.empty((self.signals.n_channels, rows.stop - rows.start))
+        block = memory.reshape(self.signals.n_channels, -1)
         if last - first == 1:
             block[:] = trials[first][:, rows.start - bounds[first] : rows.stop - bounds[first]]
         elif isinstance(trials, np.ndarray):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sknstate._kernels import emission, leave_out
+from sknstate._kernels import densities, emission, leave_out
 
 SIZES = pytest.mark.parametrize(
     ("n_states", "n_factors", "n_channels", "n_times"), [(1, 0, 1, 1), (3, 2, 7, 300), (4, 3, 8, 13)]
@@ -9,13 +9,27 @@ SIZES = pytest.mark.parametrize(
 
 
 @SIZES
-def test_log_densities(n_states, n_factors, n_channels, n_times):
+def test_low_rank_densities(n_states, n_factors, n_channels, n_times):
     rng = np.random.default_rng(0)
-    block, factors = rng.random((n_channels, n_times)), rng.random((n_states, n_factors, n_times))
+    block = densities.at_least_a_tile(rng.random((n_channels, n_times)))
+    projectors, offsets = rng.random((n_states * n_factors, n_channels)), rng.random(n_states * n_factors)
     (means, weights), constants = rng.random((2, n_states, n_channels)), rng.random(n_states)
-    distances = (weights * (block.T[:, None] - means) ** 2).sum(axis=2) - (factors**2).sum(axis=1).T
-    table = emission.log_densities(block, means, weights, factors, constants)
-    np.testing.assert_allclose(table, constants - distances / 2)
+    factors = projectors @ block - offsets[:, None]
+    np.testing.assert_allclose(densities.project(projectors, offsets, block), factors)
+    distances = (weights[..., None] * (block - means[..., None]) ** 2).sum(axis=1)
+    distances -= (factors**2).reshape(n_states, n_factors, block.shape[1]).sum(axis=1)
+    table = densities.low_rank_densities(block, means, weights, projectors, offsets, constants)
+    np.testing.assert_allclose(table, constants[:, None] - distances / 2)
+
+
+@SIZES
+def test_dense_densities(n_states, n_factors, n_channels, n_times):
+    rng = np.random.default_rng(0)
+    block, constants = densities.at_least_a_tile(rng.random((n_channels, n_times))), rng.random(2)
+    whiteners, means = np.tril(rng.random((2, n_channels, n_channels))), rng.random((2, n_states, n_channels))
+    distances = (((whiteners @ block)[:, None] - means[..., None]) ** 2).sum(axis=2)
+    table = densities.dense_densities(block, whiteners, means, constants)
+    np.testing.assert_allclose(table, np.vstack(constants[:, None, None] - distances / 2))
 
 
 @SIZES
@@ -23,7 +37,7 @@ def test_weighted_moments(n_states, n_factors, n_channels, n_times):
     rng = np.random.default_rng(0)
     block, states = rng.random((n_channels, n_times)), rng.random((n_times, n_states))
     np.testing.assert_allclose(
-        emission.weighted_moments(block, states), [(block @ states).T, (block**2 @ states).T]
+        emission.weighted_moments(block, states.T.copy()), [(block @ states).T, (block**2 @ states).T]
     )
 
 
@@ -36,14 +50,6 @@ def test_divide_by_roots(n_states, n_factors, n_channels, n_times):
     quotients, log_determinants = emission.divide_by_roots(left, right)
     np.testing.assert_allclose(roots @ quotients, left)
     np.testing.assert_allclose(log_determinants, np.log(np.linalg.det(roots)))
-
-
-def test_assign_nearest():
-    rng = np.random.default_rng(0)
-    products, offsets = rng.random((5, 37)), rng.random(5)
-    labels, members = emission.assign_nearest(products, offsets)
-    np.testing.assert_array_equal(labels, (products.T - offsets).argmax(axis=1))
-    np.testing.assert_array_equal(members, np.eye(5)[:, labels])
 
 
 @SIZES

@@ -168,7 +168,6 @@ def test_a_long_trial_in_pieces_equals_the_whole(estimator, monkeypatch):
         model = estimator((6, 6), max_iter=3).fit(X)
         return np.r_[model.history_, model.variability(X), model.score_samples(X), model.transform(X).ravel()]
 
-    monkeypatch.setattr("sknstate.markov._pieces._TABLE_VALUES", (3000, 3000))
     in_pieces = results()
     monkeypatch.setattr("sknstate.gtm._base.rows_per_block", lambda width: 10**6)
     np.testing.assert_allclose(in_pieces, results(), atol=1e-8)

@@ -3,7 +3,6 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from threadpoolctl import threadpool_limits
 
 from sknstate.markov._chain import forward, forward_backward, sample_states, viterbi
 
@@ -39,6 +38,24 @@ def recurse_in_logs(start, transition, log_emission):
     return total, np.exp(alpha + beta - total), np.exp(pairs - total).sum(axis=0)
 
 
+def best_path(start, transition, log_emission):
+    scores, pointers = log(start) + log_emission[0], []
+    for row in log_emission[1:]:
+        candidates = scores[:, None] + log(transition)
+        scores = candidates.max(axis=0) + row
+        pointers.append(candidates.argmax(axis=0))
+    path = [scores.argmax()]
+    for origins in reversed(pointers):
+        path.append(origins[path[-1]])
+    return path[::-1]
+
+
+def decode(start, transition, table, bounds):
+    path = np.empty(len(table), dtype=np.int64)
+    viterbi(start, transition, np.array_split(table, 3), bounds, path)
+    return path
+
+
 def random_chain(rng, n_states, zeros):
     """Weights that do not sum to one, some of them zero."""
     start, transition = rng.random(n_states), rng.random((n_states, n_states)) ** 4
@@ -63,9 +80,9 @@ def test_inference_equals_enumeration(spread, zeros):
         np.testing.assert_allclose(posterior.states, np.vstack(states), atol=1e-9)
         np.testing.assert_allclose(posterior.start_counts, sum(trial[0] for trial in states), atol=1e-9)
         np.testing.assert_allclose(posterior.transition_counts, sum(counts), atol=1e-9)
-        np.testing.assert_array_equal(viterbi(*chain, table, bounds), np.concatenate(paths))
+        np.testing.assert_array_equal(decode(*chain, table, bounds), np.concatenate(paths))
 
-        filtered, log_evidence = forward(*chain, table, bounds)
+        filtered, log_evidence, _ = forward(*chain, table, bounds)
         for time in range(5):
             total, states, *_ = enumerate_paths(*chain, table[: time + 1])
             np.testing.assert_allclose(filtered[time], states[-1], atol=1e-9)
@@ -82,6 +99,7 @@ def test_many_states(n_states, spread, zeros):
     np.testing.assert_allclose(forward(*chain, table, np.array([0, 20]))[1].sum(), total)
     np.testing.assert_allclose(posterior.states, states, atol=1e-9)
     np.testing.assert_allclose(posterior.transition_counts, counts, atol=1e-9)
+    np.testing.assert_array_equal(decode(*chain, table, np.array([0, 20])), best_path(*chain, table))
 
 
 def test_a_state_that_underflows_and_later_wins():
@@ -91,21 +109,30 @@ def test_a_state_that_underflows_and_later_wins():
     np.testing.assert_allclose(posterior.states[:, 1], 1)
 
 
-def test_trials_on_threads_equal_trials_one_by_one():
+@pytest.mark.parametrize("stickiness", [0, 1e3, 1e30])
+def test_lanes_that_cut_across_trials_equal_the_textbook_recursions(stickiness):
     rng = np.random.default_rng(2)
-    bounds = np.cumsum([0, *rng.integers(1, 9000, size=12)])
-    chain, table = random_chain(rng, 4, 0), rng.standard_normal((bounds[-1], 4))
-    with threadpool_limits(2):
-        together = forward_backward(*chain, table, bounds)
-        path, (filtered, _) = viterbi(*chain, table, bounds), forward(*chain, table, bounds)
-    counts = 0
-    for first, last in pairwise(bounds):
-        alone = (*chain, table[first:last], np.array([0, last - first]))
-        counts += forward_backward(*alone).transition_counts
-        np.testing.assert_allclose(together.states[first:last], forward_backward(*alone).states)
-        np.testing.assert_allclose(filtered[first:last], forward(*alone)[0])
-        np.testing.assert_array_equal(path[first:last], viterbi(*alone))
-    np.testing.assert_allclose(together.transition_counts, counts)
+    for n_trials in (1, 2, 5, 30):
+        bounds = np.cumsum([0, *rng.integers(1, 600 // n_trials, size=n_trials)])
+        start, transition = random_chain(rng, 5, 0)
+        chain = start, (transition + stickiness * np.eye(5)) / (1 + stickiness)
+        table = 0.5 * rng.standard_normal((bounds[-1], 5))
+        totals, states, counts = zip(
+            *(recurse_in_logs(*chain, table[first:last]) for first, last in pairwise(bounds)), strict=True
+        )
+        posterior = forward_backward(*chain, table, bounds)
+        np.testing.assert_allclose(np.add.reduceat(posterior.log_evidence, bounds[:-1]), totals)
+        np.testing.assert_allclose(posterior.states, np.vstack(states), atol=1e-10)
+        np.testing.assert_allclose(posterior.start_counts, sum(trial[0] for trial in states), atol=1e-10)
+        np.testing.assert_allclose(posterior.transition_counts, sum(counts), atol=1e-9)
+
+
+def test_later_time_points_change_no_bit_of_the_filter():
+    rng = np.random.default_rng(3)
+    chain, table = (np.ones(4), np.eye(4) + 0.01), rng.standard_normal((4000, 4))
+    changed = np.vstack([table[:1700], 0.01 * table[1700:]])
+    before, after = (forward(*chain, values, np.array([0, 4000])).states for values in (table, changed))
+    np.testing.assert_array_equal(before[:1700], after[:1700])
 
 
 def test_sampled_states_follow_the_chain():

@@ -304,7 +304,6 @@ def test_blocks_threads_and_memory_mapping_leave_the_fit_unchanged(kind, monkeyp
     model = make(kind, max_iter=3, tol=0)
     expected = model.fit(rows).history_
     monkeypatch.setattr(_source, "_BLOCK_VALUES", (2**13, 2**13))
-    monkeypatch.setattr("sknstate.markov._pieces._TABLE_VALUES", (3000, 3000))
     with threadpool_limits(2):
         histories = [
             model.set_params(n_jobs=n_jobs).fit(np.load(tmp_path / "rows.npy", mmap_mode="r")).history_

@@ -1,0 +1,140 @@
+"""Sums over time of the products of rows: covariances, scatter matrices and weighted sums.
+
+With so few rows, BLAS spends most of its time packing. Here tiles of 4 x 3 sums stay in registers.
+"""
+
+import math
+
+import numpy as np
+
+from .compile import kernel
+from .lanes import WIDTH, Floats, empty_lanes, fill, load, prefetch, store, total
+
+# Time points taken together, so that their rows stay in cache for all the tiles.
+_CHUNK = 512
+# Time points with less weight than this add nothing to a scatter matrix, and are most of them.
+_NEGLIGIBLE = 1e-16
+
+
+@kernel
+def row_products(left: Floats, right: Floats) -> Floats:
+    """Return left @ right.T."""
+    n_times = left.shape[1]
+    n_whole, sums = n_times - n_times % WIDTH, np.zeros((len(left) + 3, len(right) + 2))
+    for start in range(0, n_whole, 8 * _CHUNK):
+        _add_products(left, right, start, min(start + 8 * _CHUNK, n_whole), False, sums, right, 3)
+    products = np.empty((len(left), len(right)))
+    for i in range(len(left)):
+        for j in range(len(right)):
+            products[i, j] = sums[i, j]
+            for time in range(n_whole, n_times):
+                products[i, j] += left[i, time] * right[j, time]
+    return products
+
+
+@kernel
+def weighted_scatter(block: Floats, weights: Floats, scatter: Floats) -> None:
+    """Fill `scatter` with the sum of weights[t] x x' over the columns x of `block`."""
+    n_channels, n_times = block.shape
+    times, roots = np.empty(_CHUNK, dtype=np.uintp), np.empty(_CHUNK)
+    chunk, sums = empty_lanes(n_channels, _CHUNK + WIDTH), np.zeros((n_channels + 3, n_channels + 2))
+    count = 0
+    for time in range(n_times):
+        if weights[time] > _NEGLIGIBLE:
+            times[count], roots[count] = time, math.sqrt(weights[time])
+            count += 1
+        if count == _CHUNK or time == n_times - 1:
+            n_padded = count + -count % WIDTH
+            for channel in range(n_channels):
+                for index in range(count):
+                    chunk[channel, index] = roots[index] * block[channel, times[index]]
+                for index in range(count, n_padded):
+                    chunk[channel, index] = 0.0
+            _add_products(chunk, chunk, 0, n_padded, True, sums, chunk, 0)
+            count = 0
+    for i in range(n_channels):
+        for j in range(i + 1):
+            scatter[i, j] = scatter[j, i] = sums[i, j]
+
+
+@kernel
+def shift_rows(trial: Floats, shifted: Floats, means: Floats) -> None:
+    """Write each row of `trial` less its first value into `shifted`, and the result's mean into `means`.
+
+    That keeps a large offset out of the products in one pass, and makes a constant row exactly zero.
+    """
+    n_times = trial.shape[1]
+    for channel in range(len(trial)):
+        row, out = trial[channel], shifted[channel]
+        origin, total = row[0], 0.0
+        for t in range(n_times):
+            value = row[t] - origin
+            out[t] = value
+            total += value
+        means[channel] = total / n_times
+
+
+@kernel
+def trial_covariances(trials: Floats) -> Floats:
+    """Return each trial's covariance about its own mean, (n_trials, n_channels, n_channels)."""
+    n_trials, n_channels, n_times = trials.shape
+    shifted, means = empty_lanes(n_channels, n_times + WIDTH), np.empty(n_channels)
+    rows = trials.reshape(-1, n_times)
+    for channel in range(n_channels):
+        store(fill(0.0), shifted, channel, n_times)
+    covariances, sums = (
+        np.empty((n_trials, n_channels, n_channels)),
+        np.zeros((n_channels + 3, n_channels + 2)),
+    )
+    for trial in range(n_trials):
+        shift_rows(trials[trial], shifted, means)
+        _add_products(shifted, shifted, 0, n_times, True, sums, rows, (trial + 1) * n_channels)
+        for i in range(n_channels):
+            for j in range(i + 1):
+                covariances[trial, i, j] = covariances[trial, j, i] = (
+                    sums[i, j] / n_times - means[i] * means[j]
+                )
+                sums[i, j] = 0.0
+    return covariances
+
+
+@kernel
+def _add_products(
+    left: Floats,
+    right: Floats,
+    start: int,
+    stop: int,
+    is_lower: bool,
+    sums: Floats,
+    wanted: Floats,
+    ahead: int,
+) -> None:
+    """Add to `sums`, which has room for whole tiles, the products over the lanes that cover start:stop.
+
+    With `is_lower`, tiles above the diagonal are skipped. While row j of `right` is at work, row
+    ``ahead + j`` of `wanted` is fetched for later.
+    """
+    last_i, last_j = len(left) - 1, len(right) - 1
+    for j in range(0, len(right), 3):
+        j1, j2 = min(j + 1, last_j), min(j + 2, last_j)
+        for i in range(j if is_lower else 0, len(left), 4):
+            i1, i2, i3 = min(i + 1, last_i), min(i + 2, last_i), min(i + 3, last_i)
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = s30 = s31 = s32 = fill(0.0)
+            for time in range(start, stop, WIDTH):
+                for row in range(3):
+                    prefetch(wanted, ahead + j + row, time)
+                b0, b1, b2 = load(right, j, time), load(right, j1, time), load(right, j2, time)
+                a = load(left, i, time)
+                s00, s01, s02 = s00 + a * b0, s01 + a * b1, s02 + a * b2
+                a = load(left, i1, time)
+                s10, s11, s12 = s10 + a * b0, s11 + a * b1, s12 + a * b2
+                a = load(left, i2, time)
+                s20, s21, s22 = s20 + a * b0, s21 + a * b1, s22 + a * b2
+                a = load(left, i3, time)
+                s30, s31, s32 = s30 + a * b0, s31 + a * b1, s32 + a * b2
+            for row, (s0, s1, s2) in enumerate(
+                ((s00, s01, s02), (s10, s11, s12), (s20, s21, s22), (s30, s31, s32))
+            ):
+                sums[i + row, j] += total(s0)
+                sums[i + row, j + 1] += total(s1)
+                sums[i + row, j + 2] += total(s2)
