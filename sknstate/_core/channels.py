@@ -25,8 +25,8 @@ def pick_signal_channels(ch_names: Sequence[str], ch_types: Sequence[str], bads:
 
 def match_channels(wanted: Sequence[str], available: Sequence[str], source: str = "X") -> list[int]:
     """Find each wanted channel among those of `source`; an exact name wins over another spelling."""
-    if list(wanted) == list(available):
-        return list(range(len(available)))
+    if len(wanted) == 0 or list(wanted) == list(available):
+        return list(range(len(wanted)))
     by_key: dict[str, list[int]] = {}
     for index, name in enumerate(available):
         by_key.setdefault(channel_key(name), []).append(index)

@@ -99,10 +99,10 @@ def check_labels(y: Any, n_rows: int, what: str = "trials") -> tuple[Array, Arra
         raise ValueError("y contains NaN or infinity. Drop the rows that have no label.")
     if not is_plain:
         check_classification_targets(y)
-    classes, codes = np.unique(y, return_inverse=True)
+    classes = np.unique(y)
     if len(classes) < 2:
         raise ValueError(f"y has only one class, {classes.tolist()[0]!r}; at least two are needed.")
-    return classes, codes
+    return classes, classes.searchsorted(y)
 
 
 def _is_mne(X: Any) -> bool:

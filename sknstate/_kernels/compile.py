@@ -16,7 +16,7 @@ _LANES_VERSION = f"{zlib.crc32(_LANES_SOURCE):x}_{lanes.WIDTH}"
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     function.__qualname__ += f"_{_LANES_VERSION}"
     try:
         return numba.njit(cache=True, **options)(function)

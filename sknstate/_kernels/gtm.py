@@ -3,11 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .compile import kernel
-
-Floats = NDArray[np.float64]
+from .lanes import Floats
 
 # A node this far below the best one has a responsibility under 1e-20, which counts as none.
 _CUTOFF = -48.0

@@ -26,7 +26,7 @@ RIDGE = 1e-9
 _FEW_CHANNELS = 64
 _CACHED_VALUES = 2**17
 _SINGULAR_SHRINKAGE = 1e-3
-_BATCH_VALUES = 2**18
+_BATCH_VALUES = 2**19
 
 
 def are_covariances(signals: Signals) -> bool:

@@ -97,6 +97,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         self.normalize = normalize
         self.n_jobs = n_jobs
 
+    @serial_blas()
     def fit(self, X: SignalsLike, y: Any) -> Self:
         """Find the filters from trials `X` and their labels `y`, (n_trials,)."""
         self._fit(X, y)
@@ -122,26 +123,24 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         signals = validate_signals(self, X, reset=True, finite=False)
         trials, codes = self._labelled_trials(signals, y)
 
-        with serial_blas():
-            precomputed = are_covariances(trials)
-            covariances = map_batches(np.asarray if precomputed else sample_covariances, trials, self.n_jobs)
-            members = codes == np.arange(len(self.classes_))[:, None]
-            priors = members.mean(axis=1)
-            plain_means = np.tensordot(members / members.sum(axis=1, keepdims=True), covariances, 1)
-            pooled = np.tensordot(priors, plain_means, 1)
-            basis = principal_subspace(pooled)
-            if self.metric == "euclid" and (precomputed or self.cov_estimator == "scm"):
-                means = shrink(basis @ plain_means @ basis.T, reg)
-            else:
-                if precomputed or self.cov_estimator == "scm":
-                    estimates = basis @ covariances @ basis.T
-                else:
-                    estimates = estimate_covariances(trials, self.cov_estimator, basis)
-                means = np.array(
-                    [mean_covariance(shrink(estimates[rows], reg), self.metric) for rows in members]
-                )
-            self._set_filters(means, priors, basis, pooled)
+        precomputed = are_covariances(trials)
+        covariances = map_batches(np.asarray if precomputed else sample_covariances, trials, self.n_jobs)
+        members = codes == np.arange(len(self.classes_))[:, None]
+        priors = members.mean(axis=1)
+        means = np.tensordot(members / members.sum(axis=1, keepdims=True), covariances, 1)
+        pooled = np.tensordot(priors, means, 1)
+        basis = principal_subspace(pooled)
+        if not precomputed and self.cov_estimator != "scm":
+            means = self._class_means(estimate_covariances(trials, self.cov_estimator, basis), members, reg)
+        elif self.metric != "euclid":
+            means = self._class_means(basis @ covariances @ basis.T, members, reg)
+        else:
+            means = shrink(basis @ means @ basis.T, reg)
+        self._set_filters(means, priors, basis, pooled)
         return signals, covariances
+
+    def _class_means(self, estimates: Array, members: Array, reg: float) -> Array:
+        return np.array([mean_covariance(shrink(estimates[rows], reg), self.metric) for rows in members])
 
     def _labelled_trials(self, signals: Signals, y: Any) -> tuple[Signals, Array]:
         """Return trials and their class indices; each class of a continuous recording is one trial."""
@@ -163,7 +162,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
             warnings.warn(
                 f"The data has rank {self.rank_}, so there are {count} components, not {self.n_components}. "
                 "Lower n_components, or add channels.",
-                stacklevel=4,
+                stacklevel=5,
             )
         filters = (
             _two_class_filters(means, count) if len(means) == 2 else _many_class_filters(means, priors, count)

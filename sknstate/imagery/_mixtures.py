@@ -1,17 +1,18 @@
 """One Gaussian mixture per class and feature: Algorithm 1 of Zhang et al. (2013)."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.em import fit_em
+from .._core.signals import kernel_array
 from .._core.typing import Array
-from .._kernels.mixtures import mixtures_step
+from .._kernels.mixtures import mixtures_step, split_sorted
 
 # Relative to a feature's spread over all classes: the width given to a class whose values are all equal.
 _SMALLEST_SPREAD = 1e-3
-_K_MEANS_ROUNDS = 10
 
 
 class Mixtures(NamedTuple):
@@ -42,33 +43,39 @@ def fit_mixtures(
     overall = X.std(axis=0)
     is_constant = overall <= 1e-12 * np.abs(X[0])
     overall[is_constant] = overall.max() if not is_constant.all() else 1.0
-    samples = [np.sort(column) for code in range(n_classes) for column in X[codes == code].T]
-    counts = np.array([len(sample) for sample in samples])
-    centres = np.array([sample.mean() for sample in samples])
-    scales = np.maximum([sample.std() for sample in samples], _SMALLEST_SPREAD * np.tile(overall, n_classes))
-    samples = [
-        (sample - centre) / scale for sample, centre, scale in zip(samples, centres, scales, strict=True)
-    ]
+    by_class = [kernel_array(X.T.compress(codes == code, axis=1)) for code in range(n_classes)]
+    counts = np.repeat([rows.shape[1] for rows in by_class], n_features)
+    centres, scales = np.empty((2, n_classes, n_features))
+    for rows, centre, scale in zip(by_class, centres, scales, strict=True):
+        rows.sort(axis=1)
+        rows -= rows.mean(axis=1, out=centre)[:, None]
+        np.maximum(np.sqrt(np.vecdot(rows, rows) / rows.shape[1]), _SMALLEST_SPREAD * overall, out=scale)
+        rows /= scale[:, None]
+    samples, centres, scales = (
+        [sample for rows in by_class for sample in rows],
+        centres.ravel(),
+        scales.ravel(),
+    )
 
     candidates = [(size, attempt) for size in sizes for attempt in range(n_init)]
     owner = np.repeat(np.arange(len(samples)), len(candidates))
     values = np.concatenate(samples)
     spans = np.column_stack([counts.cumsum() - counts, counts.cumsum()])[owner]
     floors = 1 / counts if min_variance is None else np.full(len(samples), min_variance)
-    row_floors = floors[owner]
+    row_floors, log_scale = floors[owner], counts @ np.log(scales)
 
     def start(rng: np.random.Generator) -> Mixtures:
-        starts = [
-            _k_means_start(sample, size, max(sizes), floor, rng if attempt else None)
-            for sample, floor in zip(samples, floors, strict=True)
-            for size, attempt in candidates
-        ]
-        return Mixtures(*map(np.array, zip(*starts, strict=True)))
+        shape = len(owner), max(sizes)
+        mixtures = Mixtures(np.zeros(shape), np.zeros(shape), np.ones(shape))
+        for row, (sample, (size, attempt)) in enumerate(product(samples, candidates)):
+            split_sorted(
+                sample, _seeds(sample, size, rng if attempt else None), *(part[row] for part in mixtures)
+            )
+        return mixtures._replace(variances=np.maximum(mixtures.variances, row_floors[:, None]))
 
     def step(mixtures: Mixtures) -> tuple[float, Mixtures]:
         log_likelihoods, *updated = mixtures_step(values, spans, row_floors, *mixtures)
-        in_units_of_X = log_likelihoods - (counts * np.log(scales))[owner]
-        return in_units_of_X.sum() / (len(X) * len(candidates)), Mixtures(*updated)
+        return (log_likelihoods.sum() / len(candidates) - log_scale) / len(X), Mixtures(*updated)
 
     fitted = fit_em(estimator, start, step, n_init=1)
     log_likelihoods = mixtures_step(values, spans, row_floors, *fitted)[0]
@@ -84,29 +91,11 @@ def fit_mixtures(
     return mixtures, (log_likelihoods[best] / counts - np.log(scales)).reshape(shape)
 
 
-def _k_means_start(
-    ordered: Array, size: int, width: int, floor: float, rng: np.random.Generator | None
-) -> Mixtures:
-    """Cut sorted values into `size` runs by k-means, from even quantiles or, given `rng`, random ones."""
+def _seeds(ordered: Array, size: int, rng: np.random.Generator | None) -> Array:
+    """Choose up to `size` of the sorted values, at even quantiles or, given `rng`, at random ones."""
     # Among distinct values, since components that start from tied ones never part.
-    distinct = np.unique(ordered)
+    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     size = min(size, len(distinct))
-    even = ((np.arange(size) + 0.5) / size * len(distinct)).astype(int)
-    centres = distinct[even if rng is None else np.sort(rng.choice(len(distinct), size, replace=False))]
-    cuts = np.array([0, *ordered.searchsorted(centres[1:]), len(ordered)])
-    sums = np.concatenate([[0.0], ordered.cumsum()])
-    for _ in range(_K_MEANS_ROUNDS):
-        moved = np.array([0, *ordered.searchsorted((centres[1:] + centres[:-1]) / 2), len(ordered)])
-        if np.diff(moved).all():  # no run may empty
-            cuts = moved
-        counts = np.diff(cuts)
-        previous, centres = centres, np.diff(sums[cuts]) / counts
-        if np.array_equal(previous, centres):
-            break
-
-    start = Mixtures(np.zeros(width), np.zeros(width), np.ones(width))
-    used = slice(len(counts))
-    start.weights[used] = counts / len(ordered)
-    start.means[used] = centres
-    start.variances[used] = np.maximum(np.add.reduceat(ordered**2, cuts[:-1]) / counts - centres**2, floor)
-    return start
+    if rng is None:
+        return distinct[[int((rank + 0.5) / size * len(distinct)) for rank in range(size)]]
+    return distinct[np.sort(rng.choice(len(distinct), size, replace=False))]

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.base import TrialTableTransformer
 from .._core.channels import match_channels
 from .._core.parameters import check_number, check_option, check_positive
+from .._core.threads import map_threads
 from .._core.typing import Array
 from ..preprocessing._filtering import Band, check_band
 from ._conditioning import Conditioner, Settings
@@ -126,6 +127,7 @@ class HardwareReader(TrialTableTransformer):
         settings, n_times = self._settings(), self._count_times()
         sources, onsets = rows_by_source(X), _onsets(X)
         epochs = np.empty((len(X), len(settings.channels) * len(settings.bands), n_times))
+        views: dict[int, Array] = {}
         for source, rows in sources.items():
             header = source._header()
             self._check_source(header, "what the reader was fitted on")
@@ -133,7 +135,9 @@ class HardwareReader(TrialTableTransformer):
             for row, epoch in zip(rows, cut, strict=True):
                 if epoch is None:
                     raise ValueError(self._describe_overrun(X.index[row], onsets[row], header))
-                epochs[row] = epoch
+                views[row] = epoch
+            # Source by source, so that the cache may let go of one before the next is read.
+            map_threads(lambda row: np.copyto(epochs[row], views.pop(row)), rows)
         return epochs
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:

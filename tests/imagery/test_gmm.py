@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 from scipy.stats import norm
+from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.mixture import GaussianMixture
 
 from sknstate import GMMDimClassifier, GMMFilterClassifier
-from sknstate._kernels.mixtures import mixtures_step
+from sknstate._kernels.mixtures import mixtures_step, split_sorted
 
 
 def bimodal(n_classes=2, n_rows=900, seed=0):
@@ -13,6 +14,16 @@ def bimodal(n_classes=2, n_rows=900, seed=0):
     y = np.arange(n_rows) % n_classes
     X = rng.standard_normal((n_rows, 3)) + 5 * (rng.random((n_rows, 3)) < 0.3)
     return (X + 2.5 * y[:, None]) * [1, 0.5, 2], y
+
+
+def test_the_start_is_that_of_k_means():
+    rng = np.random.default_rng(0)
+    values = np.sort(rng.standard_normal(200) + 5 * rng.integers(3, size=200))
+    seeds, found = values[[20, 100, 150]], np.empty((3, 3))
+    split_sorted(values, seeds, *found)
+    labels = KMeans(3, init=seeds[:, None], tol=0).fit_predict(values[:, None])
+    runs = [values[labels == label] for label in range(3)]
+    np.testing.assert_allclose(found.T, [(len(run) / 200, run.mean(), run.var()) for run in runs])
 
 
 @pytest.mark.parametrize("seed", range(5))
