@@ -19,7 +19,7 @@ from ._core.validation import check_signals
 from .imagery import CovarianceEnsemble
 from .imagery._covariances import sample_covariances, shrink
 from .io import HardwareReader
-from .io._tiling import tile_recordings
+from .io._tiling import summarize_recordings
 
 __all__ = ["RecordingCovariances", "make_imagery_decoder"]
 
@@ -127,8 +127,10 @@ class RecordingCovariances(TrialTableTransformer):
             if self.whiteners_ is not None:
                 covariances = self.whiteners_ @ covariances @ self.whiteners_
             else:
-                for rows, tiles in tile_recordings(X, self.reader_.tmin, self.reader_.tmax, _MOST_TILES):
-                    whiteners = self._whiteners(self.reader_.transform(tiles), tiles["source"].iloc[0])
+                key = type(self), self.areas_, self.reg
+                for rows, whiteners in summarize_recordings(
+                    X, self.reader_, _MOST_TILES, self._whiteners, key
+                ):
                     covariances[rows] = whiteners @ covariances[rows] @ whiteners
         if not isinstance(self.areas, str):
             return covariances

@@ -116,3 +116,18 @@ def test_on_a_stream_the_decoder_must_not_adapt(tmp_path):
         np.testing.assert_allclose(fixed.predict_proba(row), offline)
         with pytest.raises(ValueError, match="adapt=False"):
             adaptive.predict(row)
+
+
+def test_a_cached_whitener_is_not_used_for_other_settings_or_a_changed_file(tmp_path, monkeypatch):
+    path = tmp_path / "run_raw.fif"
+    table = pd.DataFrame({"source": str(path), "onset": [2.0, 9.0]})
+
+    def results():
+        for run in (0, 1):
+            Recording(SESSION.runs[run], SESSION.sfreq, SESSION.ch_names).to_mne().save(path, overwrite=True)
+            for band, reg in [((8, 30), 0.1), ((8, 13), 0.1), ((8, 13), 0.5)]:
+                yield RecordingCovariances(HardwareReader(band=band), reg=reg).fit_transform(table)
+
+    cached = list(results())
+    monkeypatch.setattr("sknstate.io._sources.TrialSource._remember", lambda self, key, compute: compute())
+    np.testing.assert_array_equal(cached, list(results()))

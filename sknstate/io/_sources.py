@@ -4,7 +4,7 @@ import copy
 import hashlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import total_ordering
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from .._core.base import PublicName
 from .._core.typing import Array
-from ._cache import cache
+from ._cache import Value, cache
 from ._conditioning import ConditionedRecording, Conditioner, Settings
 from ._header import Header
 from ._read import companion_files, read_recording
@@ -111,6 +111,10 @@ class TrialSource(Source):
             return _Version(self._identity)
         companions = companion_files(self.name, self._read_options.get("events"))
         return _Version(self._identity, tuple(map(_file_version, [Path(self.name), *companions])))
+
+    def _remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Keep something that was made from the signal in the cache, for as long as that stays the same."""
+        return cache.get((key, self._version()), compute)
 
     def _header(self) -> Header:
         version = self._version()
