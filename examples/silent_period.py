@@ -62,9 +62,11 @@ def main():
         arguments.out.mkdir(parents=True, exist_ok=True)
 
     sets = recorded_sets(arguments) if arguments.files else simulated_sets()
-    table = pd.DataFrame.from_dict(
-        {name: analyse(name, *rest, arguments.out) for name, *rest in sets}, "index"
-    )
+    try:
+        results = {name: analyse(name, *rest, arguments.out) for name, *rest in sets}
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+    table = pd.DataFrame.from_dict(results, "index")
     print(f"Offsets in ms from the stimulus:\n{table.round(0).to_string()}")
     complete = table.dropna(subset=["wpIV", "Daskalakis", "Garvey"])
     if len(complete) > 2:
