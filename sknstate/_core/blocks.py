@@ -8,10 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from .signals import Signals
-from .threads import sum_threads
+from .threads import n_threads, sum_threads
 from .typing import Array
 
 _BLOCK_VALUES = 2**16
+# A copy this small is always worth its memory, and a fit's start needs about this much beside the copy.
+_SMALL_COPY_BYTES, _START_BYTES = 4 * 2**20, 6 * 2**20
 
 
 def block_slices(bounds: Array, max_rows: int) -> list[slice]:
@@ -33,6 +35,15 @@ def rows_per_block(width: int) -> int:
     return max(64, _BLOCK_VALUES // width)
 
 
+def bytes_to_keep(signals: Signals, work_bytes: int) -> int:
+    """Size the float64 copy that a fit may keep, if each thread also needs `work_bytes`.
+
+    Together they stay within twice the data's size. Narrow data keeps less, as all else is float64 too.
+    """
+    spare = 7 * signals.n_bytes // 4 - max(n_threads() * work_bytes, _START_BYTES)
+    return max(min(spare, signals.n_bytes * signals.trials[0].itemsize // 8), _SMALL_COPY_BYTES)
+
+
 def channel_moments(signals: Signals, n_jobs: int | None = None) -> tuple[Array, Array]:
     """Return each channel's mean and variance, (n_channels,). A constant channel's variance is exactly 0."""
     # Measuring from a sample of the data keeps a large offset out of the sums of squares.
@@ -51,8 +62,8 @@ def channel_moments(signals: Signals, n_jobs: int | None = None) -> tuple[Array,
 class Blocks:
     """``(signals - center) / scale`` as a sequence of float64 blocks of shape (n_rows, n_channels).
 
-    With `keep`, as many blocks as fit in the data's own size are kept once read, unless the data is
-    memory-mapped. Do not write to them.
+    With `keep`, as many blocks as `bytes_to_keep` allows are kept once read, unless the data is on disk.
+    Do not write to them. `width` is the number of values that the caller makes of each time point.
 
     Attributes
     ----------
@@ -68,12 +79,15 @@ class Blocks:
         *,
         max_rows: int | None = None,
         keep: bool = True,
+        width: int = 0,
     ) -> None:
         self.signals = signals
         self.center = center
         self.scale = scale
-        self.slices = block_slices(signals.bounds, max_rows or rows_per_block(signals.n_channels))
-        n_values = max(signals.n_bytes // 8, _BLOCK_VALUES) if keep and not signals.on_disk else 0
+        max_rows = max_rows or rows_per_block(signals.n_channels)
+        self.slices = block_slices(signals.bounds, max_rows)
+        work_bytes = 8 * max_rows * (signals.n_channels + width)
+        n_values = bytes_to_keep(signals, work_bytes) // 8 if keep and not signals.on_disk else 0
         self._n_kept_values = min(n_values, signals.n_samples * signals.n_channels)
         self._kept: dict[int, Array] = {}
         self._claimed: set[int] = set()
@@ -92,7 +106,7 @@ class Blocks:
         return block
 
     def read(self, rows: slice) -> Array:
-        """Return a block's rows, or any others within one trial, as a new block."""
+        """Return whole trials, or time points of one, as a new block."""
         return self._fill(rows, np.empty((rows.stop - rows.start) * self.signals.n_channels))
 
     @cached_property

@@ -91,6 +91,18 @@ class Signals:
             rows[first - start : last - start] = self.trials[index][:, first - edge : last - edge].T
         return rows
 
+    def columns(self, times: slice, out: Array) -> Array:
+        """Copy whole trials, or time points of one, into `out`, (n_channels, n_times)."""
+        trials, bounds = self.trials, self.bounds
+        first, last = bounds.searchsorted(times.start, "right") - 1, bounds.searchsorted(times.stop)
+        if last - first == 1:
+            out[:] = trials[first][:, times.start - bounds[first] : times.stop - bounds[first]]
+        elif isinstance(trials, np.ndarray):
+            out.reshape(len(out), last - first, -1)[:] = trials[first:last].swapaxes(0, 1)
+        else:
+            np.concatenate(trials[first:last], axis=1, out=out)
+        return out
+
     def mirror_rows(self, values: Array) -> Mirrored:
         """Give one value, (n_samples,), or vector, (n_samples, k), per time point the input's form."""
         if self.form == "continuous":

@@ -3,16 +3,17 @@
 import numpy as np
 
 from .compile import exact_kernel, kernel
+from .lanes import WIDTH, Floats, Integers, absolute, fill, load, prefetch, store, where
 
 
 @exact_kernel
-def _subtract(field: np.ndarray, value: float) -> None:
+def _subtract(field: Floats, value: float) -> None:
     for channel in range(len(field)):
         field[channel] -= value
 
 
 @kernel
-def reference_fields(fields: np.ndarray, offset: np.ndarray, power: np.ndarray) -> None:
+def reference_fields(fields: Floats, offset: Floats, power: Floats) -> None:
     """Average-reference the rows in place, take `offset` from those that are not flat, and fill `power`."""
     n_rows, n_channels = fields.shape
     for row in range(n_rows):
@@ -31,41 +32,80 @@ def reference_fields(fields: np.ndarray, offset: np.ndarray, power: np.ndarray) 
         power[row] = squares
 
 
+@exact_kernel
+def reference_columns(block: Floats, offset: Floats, power: Floats) -> None:
+    """Do what `reference_fields` does, to the columns of a block of whole lanes."""
+    n_channels, n_times = block.shape
+    for time in range(0, n_times, WIDTH):
+        origin, total, size, squares = load(block, 0, time), fill(0.0), fill(0.0), fill(0.0)
+        for channel in range(n_channels):
+            total += load(block, channel, time) - origin
+            size += absolute(load(block, channel, time) - origin)
+        mean = total / float(n_channels)
+        for channel in range(n_channels):
+            field = where(size > 0.0, load(block, channel, time) - origin - (mean + offset[channel]), 0.0)
+            store(field, block, channel, time)
+            squares += field * field
+        store(squares, power, time)
+
+
 @kernel
-def add_members(fields: np.ndarray, maps: np.ndarray, sums: np.ndarray, explained: np.ndarray) -> None:
+def add_members(fields: Floats, maps: Floats, sums: Floats, explained: Floats) -> None:
     """Give each row to the map with the largest squared projection.
 
     Adds ``projection * row`` to that map's `sums`, and ``projection ** 2`` to its `explained`.
     """
-    n_rows, n_channels = fields.shape
-    for row in range(n_rows):
-        best, largest = 0, 0.0
-        for state in range(len(maps)):
-            projection = 0.0
-            for channel in range(n_channels):
-                projection += fields[row, channel] * maps[state, channel]
-            if abs(projection) > abs(largest):
-                best, largest = state, projection
-        explained[best] += largest**2
+    (n_rows, n_channels), n_maps = fields.shape, len(maps)
+    # The maps lie across the lanes, and four rows are projected at a time.
+    columns = np.zeros((n_channels, n_maps + -n_maps % WIDTH))
+    projections, n_whole = np.empty((4, columns.shape[1])), n_channels - n_channels % WIDTH
+    for state in range(n_maps):
         for channel in range(n_channels):
-            sums[best, channel] += largest * fields[row, channel]
+            columns[channel, state] = maps[state, channel]
+    for row0 in range(0, n_rows, 4):
+        row1, row2, row3 = min(row0 + 1, n_rows - 1), min(row0 + 2, n_rows - 1), min(row0 + 3, n_rows - 1)
+        for first in range(0, n_maps, WIDTH):
+            sum0, sum1, sum2, sum3 = fill(0.0), fill(0.0), fill(0.0), fill(0.0)
+            for channel in range(n_channels):
+                prefetch(fields, row0 + 16, 4 * channel)  # four rows that come later
+                weights = load(columns, channel, first)
+                sum0 += fields[row0, channel] * weights
+                sum1 += fields[row1, channel] * weights
+                sum2 += fields[row2, channel] * weights
+                sum3 += fields[row3, channel] * weights
+            for index, lanes in enumerate((sum0, sum1, sum2, sum3)):
+                store(lanes, projections, index, first)
+        for row in range(row0, row3 + 1):
+            best, size = 0, 0.0
+            for state in range(n_maps):
+                magnitude = abs(projections[row - row0, state])
+                best, size = best + (magnitude > size) * (state - best), max(magnitude, size)
+            largest = projections[row - row0, best]
+            explained[best] += largest**2
+            for channel in range(0, n_whole, WIDTH):
+                store(load(sums, best, channel) + largest * load(fields, row, channel), sums, best, channel)
+            for channel in range(n_whole, n_channels):
+                sums[best, channel] += largest * fields[row, channel]
 
 
 @kernel
-def _count_near(
-    counts: np.ndarray, unsettled: np.ndarray, time: int, state: int, half_window: int, step: int
-) -> None:
-    """Add `step` to the count of `state` around `time`, and mark those samples for another look."""
-    for near in range(max(time - half_window, 0), min(time + half_window + 1, len(counts))):
-        counts[near, state] += step
-        unsettled[near] = True
+def label_best(explained: Floats, power: Floats, least_share: float, labels: Integers) -> None:
+    """Give each row the first map that explains most of it; -1 if it is flat, or that share is too small."""
+    for time in range(len(labels)):
+        best, top = 0, 0.0
+        for state in range(explained.shape[1]):
+            best, top = (
+                best + (explained[time, state] > top) * (state - best),
+                max(explained[time, state], top),
+            )
+        labels[time] = -1 if power[time] == 0 or top < least_share * power[time] else best
 
 
 @kernel
 def smooth_labels(
-    explained: np.ndarray,
-    power: np.ndarray,
-    labels: np.ndarray,
+    explained: Floats,
+    power: Floats,
+    labels: Integers,
     half_window: int,
     smoothness: float,
     tol: float,
@@ -85,37 +125,34 @@ def smooth_labels(
     # The formula multiplied through by 2 e (C - 1), which is zero for noise-free data.
     reward = 2 * smoothness * max(residual, 0.0) / max(n_labelled, 1)
 
-    counts = np.zeros((n_times, n_maps), dtype=np.int32)
-    unsettled = np.zeros(n_times, dtype=np.bool_)
-    for time in range(n_times):
-        if labels[time] >= 0:
-            _count_near(counts, unsettled, time, labels[time], half_window, 1)
-    changes = np.empty((n_times, 2), dtype=np.int64)
+    # A sample is looked at again only when a label near it has changed.
+    unsettled, proposals = np.ones(n_times, dtype=np.bool_), np.empty(n_times, dtype=np.int32)
+    votes = np.zeros(n_maps + 1, dtype=np.int64)  # the first place takes those of unlabelled samples
     for _ in range(cap):
-        n_changes = 0
         for time in range(n_times):
+            proposals[time] = labels[time]
             if unsettled[time] and labels[time] >= 0:
                 unsettled[time] = False
+                for near in range(max(time - half_window, 0), min(time + half_window + 1, n_times)):
+                    votes[np.uintp(labels[np.uintp(near)] + 1)] += 1
                 best, top = 0, -1.0
                 for state in range(n_maps):
-                    merit = explained[time, state] + reward * counts[time, state]
-                    best, top = state if merit > top else best, max(merit, top)
-                changes[n_changes, 0], changes[n_changes, 1] = time, best
-                n_changes += best != labels[time]
+                    merit = explained[time, state] + reward * votes[state + 1]
+                    best, top, votes[state + 1] = state if merit > top else best, max(merit, top), 0
+                proposals[time] = best
         rise = 0.0
-        for change in range(n_changes):
-            time, best = changes[change, 0], changes[change, 1]
-            rise += explained[time, labels[time]] - explained[time, best]
-            _count_near(counts, unsettled, time, labels[time], half_window, -1)
-            _count_near(counts, unsettled, time, best, half_window, 1)
-            labels[time] = best
+        for time in range(n_times):
+            if proposals[time] != labels[time]:
+                rise += explained[time, labels[time]] - explained[time, proposals[time]]
+                labels[time] = proposals[time]
+                unsettled[max(time - half_window, 0) : time + half_window + 1] = True
         residual += rise
         if abs(rise) <= tol * abs(residual):
             break
 
 
 @kernel
-def _best_split(explained: np.ndarray, start: int, stop: int, left: int, right: int) -> int:
+def _best_split(explained: Floats, start: int, stop: int, left: int, right: int) -> int:
     """Find where `left` should give way to `right` within start:stop, so as to explain the most."""
     if left < 0 or right < 0:
         return start if left < 0 else stop
@@ -128,7 +165,7 @@ def _best_split(explained: np.ndarray, start: int, stop: int, left: int, right: 
 
 
 @kernel
-def merge_short_segments(explained: np.ndarray, labels: np.ndarray, min_segment: int) -> None:
+def merge_short_segments(explained: Floats, labels: Integers, min_segment: int) -> None:
     """Share each segment under `min_segment` samples between its neighbours, in place, shortest first."""
     n_times = len(labels)
     for length in range(1, min(min_segment, n_times)):
@@ -152,7 +189,7 @@ def merge_short_segments(explained: np.ndarray, labels: np.ndarray, min_segment:
 
 
 @exact_kernel
-def running_shares(labels: np.ndarray, memory: float, previous: np.ndarray, shares: np.ndarray) -> None:
+def running_shares(labels: Integers, memory: float, previous: Floats, shares: Floats) -> None:
     """Fill `shares`, (n_times, n_maps), with each label's share of a past that fades by `memory` a sample.
 
     `previous` is the row before the first. An unlabelled sample gives zeros, after which the past is empty.

@@ -55,6 +55,7 @@ class BaseMap(
     grid_shape_: tuple[int, ...]
     converged_: bool
     history_: Array
+    _n_tables = 1  # of time points x nodes, that the E-step holds at once
 
     @serial_blas()
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
@@ -77,7 +78,13 @@ class BaseMap(
 
         center, variances = channel_moments(signals, self.n_jobs)
         scale = float(np.sqrt(variances.mean())) or 1.0
-        blocks = Blocks(signals, center, scale, max_rows=self._block_rows(signals, len(nodes)))
+        blocks = Blocks(
+            signals,
+            center,
+            scale,
+            max_rows=self._block_rows(signals, len(nodes)),
+            width=self._n_tables * len(nodes),
+        )
         components = principal_axes(blocks, self.n_jobs)
 
         def step(parameters: Parameters) -> tuple[float, Parameters]:

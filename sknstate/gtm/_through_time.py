@@ -12,7 +12,7 @@ from .._core.parameters import check_integer, check_number, check_option, check_
 from .._core.signals import Signals
 from .._core.typing import Array, Mirrored, SignalsLike
 from .._core.validation import validate_signals
-from ..markov._blockwise import BlockwiseChain
+from ..markov._blockwise import N_TABLES, BlockwiseChain
 from ..markov._chain import sample_states
 from ._base import BaseMap, Summary
 from ._surface import Emission, NodeSums, Surface
@@ -30,6 +30,7 @@ class BaseMapThroughTime(BaseMap):
 
     transition_prior: Any
     stickiness: float
+    _n_tables = N_TABLES
 
     def variability(self, X: SignalsLike, kind: str = "prototype") -> Mirrored:
         """Give an index of variability for each time point (Olier et al. 2011). This looks ahead.

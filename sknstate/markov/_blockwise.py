@@ -15,7 +15,8 @@ from ._chain import Filtered, Posterior, forward, forward_backward, viterbi
 from ._long_trials import LongTrial, Underflow
 
 # The tables of time points x states that smoothing holds at once.
-_N_TABLES = 5
+N_TABLES = 5
+_SMALL_TABLES_BYTES = 2**23
 
 
 class BlockwiseChain(NamedTuple):
@@ -86,6 +87,9 @@ class BlockwiseChain(NamedTuple):
 
     def _tables(self, run: range) -> Iterator[Array]:
         """Yield the tables of consecutive blocks, computing as many at a time as there are threads."""
+        if len(run) == 1:
+            yield self.log_emission(self.blocks[run[0]])
+            return
         size = n_threads(self.n_jobs)
         for first in range(0, len(run), size):
             indices = run[first : first + size]
@@ -110,8 +114,8 @@ class BlockwiseChain(NamedTuple):
     def _is_worth_cutting(self, run: range) -> bool:
         # A chain with barred transitions may never forget, and is then slow in pieces.
         signals, rows = self.blocks.signals, self.blocks.rows_of(run)
-        table_bytes = 8 * _N_TABLES * len(self.start) * (rows.stop - rows.start)
-        return bool(self.transition.all()) or 4 * table_bytes > signals.n_bytes
+        table_bytes = 8 * N_TABLES * len(self.start) * (rows.stop - rows.start)
+        return bool(self.transition.all()) or table_bytes > max(signals.n_bytes // 4, _SMALL_TABLES_BYTES)
 
     def _sum_whole_trial(self, run: range, visit: Callable[[int, Array, Array], Sequence[Any]]) -> list[Any]:
         blocks, first = self.blocks, self.blocks.slices[run[0]].start

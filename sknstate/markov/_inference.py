@@ -11,6 +11,7 @@ from ._chain import Filtered, log_weights
 from ._learning import Emission
 from ._low_rank import LowRankEmission
 from ._source import ChannelBlocks
+from ._structure import working_width
 from ._transitions import Chain
 
 
@@ -25,7 +26,7 @@ class Inference:
         self.center = center
         self.signals = signals
         self.n_jobs = n_jobs
-        self.blocks = ChannelBlocks(signals, center, len(self.start) * (emission.n_factors + 1))
+        self.blocks = ChannelBlocks(signals, center, working_width(len(self.start), emission.n_factors))
         self.chain = BlockwiseChain(self.start, self.transition, self.blocks, emission.log_density, n_jobs)
 
     def log_evidence(self) -> Array:

@@ -100,13 +100,11 @@ class LongTrial:
         start, end = self.known.get(index, (ones, ones))
         start, end = self.start if index == self.run[0] else start, ones if index == self.run[-1] else end
 
-        table = np.concatenate(
-            [*self._table(before), self.log_emission(block).T, *self._table(after)], axis=1
-        ).T
-        first, n_times = before.stop - before.start, len(table)
+        first, n_times = before.stop - before.start, after.stop - before.start
         stop = first + n_rows
-        passes = ScaledPasses(start, self.transition, table, np.array([0, n_times]), end)
-        del table
+        passes = ScaledPasses(
+            start, self.transition, self._table(before, block, after), np.array([0, n_times]), end
+        )
         columns = passes.columns(np.array([max(first - 1, 0), stop - 1, first, min(stop, n_times - 1)]))
         messages = np.concatenate([passes.predicted.T[columns[:2]], passes.future.T[columns[2:]]])
         self.seams[index] = _Seams(*(messages / messages.sum(axis=1, keepdims=True)))
@@ -118,8 +116,12 @@ class LongTrial:
             passes.log_evidence[first:stop], states[first:stop], starts, passes.transition_counts()
         )
 
-    def _table(self, rows: slice) -> list[Array]:
-        return [self.log_emission(self.blocks.read(rows)).T] if rows.stop > rows.start else []
+    def _table(self, before: slice, block: Array, after: slice) -> Array:
+        """Return the log-likelihoods of a block and its overlap, joining data or tables: the smaller."""
+        if self.blocks.signals.n_channels <= 2 * len(self.start):
+            return self.log_emission(self.blocks.read(slice(before.start, after.stop)))
+        sides = [[self.blocks.read(rows)] if rows.stop > rows.start else [] for rows in (before, after)]
+        return np.concatenate([self.log_emission(part).T for part in (*sides[0], block, *sides[1])], axis=1).T
 
 
 def _differ(received: Array, sent: Array) -> bool:

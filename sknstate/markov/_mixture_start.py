@@ -28,7 +28,9 @@ def start_mixture(
 
     @cache
     def cluster_model(*trials: int) -> Model:
-        return start_model(replace(problem.but(n_clusters=1), source=source.select(trials)), generator)
+        return start_model(
+            replace(problem.but(n_clusters=1), source=source.select(trials, keep=False)), generator
+        )
 
     def from_labels(labels: Array) -> Model:
         members = [batch.trials[labels == cluster] for cluster in range(structure.n_clusters)]
@@ -37,7 +39,9 @@ def start_mixture(
         return _join(models, sizes / sizes.sum())
 
     groupings = distinct(_groupings(batch, structure.n_clusters, generator))
-    return best_short_run(replace(problem, source=source.select(batch.trials)), map(from_labels, groupings))
+    return best_short_run(
+        replace(problem, source=source.select(batch.trials, keep=False)), map(from_labels, groupings)
+    )
 
 
 def _groupings(batch: Batch, n_clusters: int, generator: np.random.Generator) -> Iterator[Array]:

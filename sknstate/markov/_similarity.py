@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._core.blocks import channel_moments
+from .._core.signals import Signals
 from .._core.threads import map_threads
 from .._core.typing import Array
 from ._blockwise import BlockwiseChain
@@ -69,15 +71,15 @@ def compare_trials(
     structure: Structure, source: LocalSource, batch_size: int, generator: np.random.Generator
 ) -> list[Batch]:
     """Fit a model to each trial, and score it on the other trials of its random batch."""
-    problem = Problem.of(_trial_structure(structure), source.select(_typical_trials(source)))
+    problem = Problem.of(_trial_structure(structure), source.select(_typical_trials(source), keep=False))
     pooled = start_model(problem, generator)
 
+    def describe(trial: int) -> tuple[Model, Array]:
+        alone = source.select([trial])
+        return _own_model(replace(problem, source=alone), pooled), _transition_profile(pooled, alone)
+
     def compare(trials: Array) -> Batch:
-        models, profiles = [], []
-        for trial in trials:
-            alone = source.select([trial])
-            models.append(_own_model(replace(problem, source=alone), pooled))
-            profiles.append(_transition_profile(pooled, alone))
+        models, profiles = zip(*map(describe, trials), strict=True)
         batch = source.select(trials)
         likelihoods = map_threads(lambda model: trial_scores(model, batch), models, source.n_jobs)
         return Batch(trials, np.array(likelihoods), np.array(profiles))
@@ -109,8 +111,9 @@ def _typical_trials(source: LocalSource) -> Array:
 
     A pooled fit to all trials would give an artefact a state, and then every trial's model would explain it.
     """
-    trials = (np.asarray(trial, dtype=np.float64) for trial in source.signals.trials)
-    means, spreads = np.stack([(trial.mean(axis=1), trial.std(axis=1)) for trial in trials], axis=1)
+    moments = [channel_moments(Signals([trial], "list"), source.n_jobs) for trial in source.signals.trials]
+    means, variances = np.stack(moments, axis=1)
+    spreads = np.sqrt(variances)
     usual_spread = np.median(spreads, axis=0)
     squares = (means - np.median(means, axis=0)) ** 2 + (spreads - usual_spread) ** 2
     varies = usual_spread > 1e-9 * np.abs(source.center)

@@ -13,33 +13,22 @@ from .._core.typing import Array
 
 # Threads take turns at the interpreter between kernels, which costs more than a large block's cache misses.
 _N_BLOCKS = 8
-_BLOCK_VALUES = (2**17, 2**19)
+_BLOCK_VALUES = (2**18, 2**19)
 # A sample of the data takes short stretches, so as to meet every state; all of it is cut into long ones.
 _SHORT_STRETCH, _LONG_STRETCH = 32, 128
 
 
 class ChannelBlocks(Blocks):
-    """``signals - center`` as float64 blocks of shape (n_channels, n_times).
-
-    `width` is the number of values that the caller makes of each time point.
-    """
+    """``signals - center`` as float64 blocks of shape (n_channels, n_times)."""
 
     def __init__(self, signals: Signals, center: Array, width: int = 1, *, keep: bool = False) -> None:
         fewest, most = (max(64, values // max(signals.n_channels, width)) for values in _BLOCK_VALUES)
         max_rows = min(max(-(-signals.n_samples // _N_BLOCKS), fewest), most)
-        super().__init__(signals, center, max_rows=max_rows, keep=keep)
+        super().__init__(signals, center, max_rows=max_rows, keep=keep, width=width)
         self._offsets = center[:, np.newaxis]
 
     def _fill(self, rows: slice, memory: Array) -> Array:
-        trials, bounds = self.signals.trials, self.signals.bounds
-        first, last = bounds.searchsorted(rows.start, "right") - 1, bounds.searchsorted(rows.stop)
-        block = memory.reshape(self.signals.n_channels, -1)
-        if last - first == 1:
-            block[:] = trials[first][:, rows.start - bounds[first] : rows.stop - bounds[first]]
-        elif isinstance(trials, np.ndarray):
-            block.reshape(len(block), last - first, -1)[:] = trials[first:last].swapaxes(0, 1)
-        else:
-            np.concatenate(trials[first:last], axis=1, out=block)
+        block = self.signals.columns(rows, out=memory.reshape(self.signals.n_channels, -1))
         block -= self._offsets
         return block
 
@@ -53,6 +42,7 @@ class Source(ABC):
 
     center: Array
     lengths: Array
+    n_jobs: int | None = None
 
     @property
     def n_samples(self) -> int:
@@ -94,11 +84,13 @@ class Source(ABC):
 class LocalSource(Source):
     """Trials in this process, in memory or memory-mapped."""
 
-    def __init__(self, signals: Signals, center: Array, width: int, n_jobs: int | None) -> None:
+    def __init__(
+        self, signals: Signals, center: Array, width: int, n_jobs: int | None, keep: bool = True
+    ) -> None:
         self.signals = signals
         self.center = center
         self.lengths = signals.lengths
-        self.blocks = ChannelBlocks(signals, center, width, keep=True)
+        self.blocks = ChannelBlocks(signals, center, width, keep=keep)
         self.width = width
         self.n_jobs = n_jobs
 
@@ -108,10 +100,10 @@ class LocalSource(Source):
     def read(self, stretches: list[tuple[int, slice]]) -> list[Array]:
         return [self.signals.trials[trial][:, times] for trial, times in stretches]
 
-    def select(self, trials: Sequence[int] | Array) -> "LocalSource":
-        """Return some of the trials, without copying them."""
+    def select(self, trials: Sequence[int] | Array, keep: bool = True) -> "LocalSource":
+        """Return some of the trials. Without `keep` they take no memory, and each pass is slower."""
         signals = Signals([self.signals.trials[trial] for trial in trials], "list")
-        return LocalSource(signals, self.center, self.width, self.n_jobs)
+        return LocalSource(signals, self.center, self.width, self.n_jobs, keep)
 
 
 def find_center(first_trial: Any, zero_mean: bool) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from .._core.em import Run, iterate
+from .._core.threads import map_threads
 from .._core.typing import Array
 from ._dense import DenseEmission
 from ._kmeans import kmeans_labels, nearest_labels
@@ -21,6 +22,8 @@ _SAMPLE_SHARE, _SAMPLE_SIZES, _PER_STATE = 0.05, (2048, 16384), 256
 # The iterations in each heat of the race between starts, and how many starts go on from it.
 _HEATS = ((2, 2), (5, 1))
 _HEAT_TOL = 1e-3
+# On a smaller sample, threads would only take turns at the interpreter.
+_THREADED_VALUES = 2**17
 _FACTOR_STEPS = 3
 _MEAN_WINDOW = 5
 _POWER_WINDOW = 11
@@ -34,7 +37,7 @@ def start_model(problem: Problem, generator: np.random.Generator, means: Array |
     size = int(np.clip(_SAMPLE_SHARE * problem.source.n_samples, *_SAMPLE_SIZES))
     sample = problem.source.subsample(max(size, structure.n_states * per_state), generator, structure.width)
     small = replace(problem, source=sample)
-    points = np.hstack([sample.blocks[index] for index in range(len(sample.blocks))])
+    points = sample.blocks.read(slice(0, sample.n_samples))
     scale = np.sqrt(problem.variance)
 
     def from_labels(labels: Array) -> Model:
@@ -46,10 +49,13 @@ def start_model(problem: Problem, generator: np.random.Generator, means: Array |
         return from_labels(np.zeros(sample.n_samples, dtype=np.int64))
     partition = partial(kmeans_labels, n_clusters=structure.n_states, generator=generator)
     partitions = distinct(map(partition, _views(points / scale[:, np.newaxis], structure.zero_mean)))
-    return best_short_run(small, map(from_labels, partitions))
+    n_jobs = (
+        problem.source.n_jobs if sample.n_samples * (structure.width + n_channels) > _THREADED_VALUES else 1
+    )
+    return best_short_run(small, map(from_labels, partitions), n_jobs)
 
 
-def best_short_run(problem: Problem, starts: Iterable[Model]) -> Model:
+def best_short_run(problem: Problem, starts: Iterable[Model], n_jobs: int | None = 1) -> Model:
     """Run a few iterations from each start, a few more from the best of them, and return the winner."""
 
     def rank(run: Run[Model]) -> tuple[int, float]:
@@ -61,7 +67,7 @@ def best_short_run(problem: Problem, starts: Iterable[Model]) -> Model:
 
     models = list(starts)
     for n_steps, n_kept in _HEATS:
-        runs = [iterate(problem.step, model, n_steps, _HEAT_TOL) for model in models]
+        runs = map_threads(partial(iterate, problem.step, max_iter=n_steps, tol=_HEAT_TOL), models, n_jobs)
         top = max(run.history[-1] for run in runs)
         models = [run.params for run in sorted(runs, key=rank)[:n_kept]]
     return models[0]
@@ -92,13 +98,24 @@ def _views(points: Array, zero_mean: bool) -> Iterator[Array]:
     if not zero_mean:
         yield points  # means, however briefly a state lasts
         yield uniform_filter1d(points, _MEAN_WINDOW)  # means that noise hides
-        yield uniform_filter1d(whitener @ points, _MEAN_WINDOW)  # means that strong factors hide
-    leading = whitener[-_N_DIRECTIONS:] @ points
-    first, second = np.triu_indices(len(leading))
-    products = uniform_filter1d(leading[first] * leading[second], _POWER_WINDOW)
-    yield products / (products[first == second].mean(axis=0) + 0.1)  # the direction of shared variance
-    power = uniform_filter1d(points**2 + 1e-3, _POWER_WINDOW, output=points)
+        white = whitener @ points
+        yield uniform_filter1d(white, _MEAN_WINDOW, output=white)  # means that strong factors hide
+        del white
+    yield _shared_directions(whitener[-_N_DIRECTIONS:] @ points)
+    power = uniform_filter1d(np.square(points, out=points), _POWER_WINDOW, output=points)
+    power += 1e-3
     yield np.log(power, out=power)  # each channel's power
+
+
+def _shared_directions(leading: Array) -> Array:
+    """Return the smoothed products of the leading components, over their power."""
+    first, second = np.triu_indices(len(leading))
+    products = np.empty((len(first), leading.shape[1]))
+    for product, one, other in zip(products, first, second, strict=True):
+        np.multiply(leading[one], leading[other], out=product)
+    uniform_filter1d(products, _POWER_WINDOW, output=products)
+    products /= products[first == second].mean(axis=0) + 0.1
+    return products
 
 
 def _fit_partition(

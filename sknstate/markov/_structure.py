@@ -14,6 +14,11 @@ EMPTY = 1e-6
 Spread = Literal["full", "tied", "diag", "spherical", "shared"]
 
 
+def working_width(n_states: int, n_factors: int) -> int:
+    """Count the values in the working arrays for each time point."""
+    return n_states * (n_factors + 8)
+
+
 @dataclass(frozen=True)
 class Structure:
     """One model class. A mixture is one chain of ``n_clusters * n_states`` states, cluster by cluster.
@@ -43,8 +48,7 @@ class Structure:
 
     @property
     def width(self) -> int:
-        """Values in the working arrays for each time point."""
-        return self.n_joint_states * (self.n_factors + 8)
+        return working_width(self.n_joint_states, self.n_factors)
 
     @cached_property
     def transition_prior(self) -> Array:

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from .._core.blocks import block_slices, rows_per_block
-from .._core.signals import Signals
+from .._core.signals import Signals, kernel_array
 from .._core.threads import map_threads, sum_threads
 from .._core.typing import Array, Mirrored, SignalsLike
 from .._core.validation import check_signals
-from .._kernels.microstates import reference_fields
+from .._kernels.densities import TILE, project
+from .._kernels.microstates import reference_columns, reference_fields
 
 # Rows per task, when samples that are held in memory are shared among threads.
 _TASK_ROWS = 8192
 # A copy of up to this size is always worth its memory.
-_SMALL_BYTES = 2**25
+_SMALL_BYTES = 2**24
 
 
 def global_field_power(X: SignalsLike) -> Mirrored:
@@ -72,13 +73,21 @@ class Fields:
         """Return the squared projections on `maps`, (n_samples, n_maps), and the squared norms."""
         explained = np.empty((self.signals.n_samples, len(maps)))
         power = np.empty(self.signals.n_samples)
-        columns = np.ascontiguousarray(maps.T)
+        maps, no_offsets = kernel_array(maps), np.zeros(len(maps))
 
-        def fill(block: slice) -> None:
-            rows, power[block] = self.read(block)
-            np.square(rows @ columns, out=explained[block])
+        def fill(times: slice) -> None:
+            n_times = times.stop - times.start
+            block = np.empty((self.signals.n_channels, n_times + -n_times % TILE))
+            self.signals.columns(times, out=block[:, :n_times])
+            block[:, n_times:] = 0.0
+            squares = np.empty(block.shape[1])
+            reference_columns(block, self.offset, squares)
+            power[times] = squares[:n_times]
+            np.square(project(maps, no_offsets, block)[:, :n_times], out=explained[times].T)
 
-        map_threads(fill, self.slices, self.n_jobs)
+        map_threads(
+            fill, block_slices(self.signals.bounds, 4 * rows_per_block(self.signals.n_channels)), self.n_jobs
+        )
         return explained, power
 
     def take(self, indices: Array) -> Array:
@@ -103,19 +112,21 @@ class Fields:
 
 
 class Selection:
-    """Some of the samples, to be passed over many times: from a copy if memory allows, else read anew."""
+    """Some of the samples, for many passes: from a copy as far as memory allows, else read anew."""
 
     def __init__(self, fields: Fields, indices: Array) -> None:
         self.fields = fields
         self.indices = indices
         signals = fields.signals
-        data_bytes = sum(trial.nbytes for trial in signals.trials)
-        allowed_bytes = data_bytes / 4 if signals.on_disk else max(1.5 * data_bytes, _SMALL_BYTES)
-        self.copy = fields.take(indices) if 8 * len(indices) * signals.n_channels <= allowed_bytes else None
-        if self.copy is None:
-            self.parts = fields.parts(indices)
-        else:
-            self.parts = [slice(first, first + _TASK_ROWS) for first in range(0, len(indices), _TASK_ROWS)]
+        allowed_bytes = signals.n_bytes // 4 if signals.on_disk else max(signals.n_bytes, _SMALL_BYTES)
+        n_copied = min(len(indices), allowed_bytes // (8 * signals.n_channels))
+        self.copy = fields.take(indices[:n_copied])
+        self.parts = [
+            slice(first, min(first + _TASK_ROWS, n_copied)) for first in range(0, n_copied, _TASK_ROWS)
+        ]
+        self.parts += [
+            slice(n_copied + part.start, n_copied + part.stop) for part in fields.parts(indices[n_copied:])
+        ]
 
     def sum(self, function: Callable[[Array], tuple[Array, ...]]) -> list[Array]:
         """Add up what `function` gives for each block of the samples, (n_rows, n_channels)."""
@@ -124,10 +135,16 @@ class Selection:
     def thinned(self, count: int) -> Array:
         """Copy at most `count` of the samples, evenly spread."""
         positions = spread_evenly(len(self.indices), count)
-        return self.fields.take(self.indices[positions]) if self.copy is None else self.copy[positions]
+        return (
+            self.copy[positions]
+            if positions[-1] < len(self.copy)
+            else self.fields.take(self.indices[positions])
+        )
 
     def _rows(self, part: slice) -> Array:
-        return self.fields.read_indices(self.indices[part]) if self.copy is None else self.copy[part]
+        return (
+            self.copy[part] if part.stop <= len(self.copy) else self.fields.read_indices(self.indices[part])
+        )
 
 
 def spread_evenly(total: int, count: int) -> Array:

@@ -7,8 +7,7 @@ import numpy as np
 from .._core.threads import map_threads
 from .._core.typing import Array, Mirrored
 from .._core.validation import check_signals
-from .._kernels.microstates import merge_short_segments, running_shares, smooth_labels
-from ..states._sequences import UNLABELLED
+from .._kernels.microstates import label_best, merge_short_segments, running_shares, smooth_labels
 
 _SMOOTHING_TOL = 1e-6
 # A few labels can swap back and forth for ever, since all are updated at once.
@@ -17,9 +16,8 @@ _SMOOTHING_PASSES = 100
 
 def best_labels(explained: Array, power: Array, min_correlation: float) -> Array:
     """Give each sample the map that explains most of it; -1 if it is flat, or like none of them."""
-    labels = explained.argmax(axis=1).astype(np.int64, copy=False)
-    best = explained[np.arange(len(labels)), labels]
-    labels[(power == 0) | (best < min_correlation**2 * power)] = UNLABELLED
+    labels = np.empty(len(power), dtype=np.int64)
+    label_best(explained, power, float(min_correlation) ** 2, labels)
     return labels
 
 

@@ -21,6 +21,7 @@ from .._core.validation import validate_signals
 FREQUENCIES = (4.0, 8.0, 12.0, 16.0, 20.0, 24.0, 28.0)
 # The logarithm's floor, as a share of the typical power.
 _FLOOR = 1e-10
+_BATCH_VALUES = 2**16
 
 
 class WelchPower(TransformerMixin, SignalEstimator):
@@ -99,13 +100,20 @@ class WelchPower(TransformerMixin, SignalEstimator):
         starts = self.block_edges_[:-1, np.newaxis] + hop * np.arange(n_segments)
         waves = _tapered_waves(self.frequencies_, length, self.sfreq_)
 
-        def density_of(index: int) -> Array:
-            segments = sliding_window_view(signals.trial(index), length, axis=1)[:, starts]
+        n_times = self.block_edges_[-1]
+        density = np.empty((signals.n_trials, signals.n_channels, len(self.frequencies_), len(starts)))
+        size = max(1, _BATCH_VALUES // (signals.n_channels * n_times))
+
+        def fill(first: int) -> None:
+            batch = np.array(
+                [trial[:, :n_times] for trial in signals.trials[first : first + size]], dtype=np.float64
+            )
+            segments = sliding_window_view(batch, length, axis=2)[:, :, starts]
             segments -= segments.mean(axis=-1, keepdims=True)
             parts = (segments.reshape(-1, length) @ waves).reshape(*segments.shape[:-1], 2, -1)
-            return np.einsum("cbspf,cbspf->cfb", parts, parts) / n_segments
+            density[first : first + size] = np.einsum("tcbspf,tcbspf->tcfb", parts, parts) / n_segments
 
-        density = np.array(map_threads(density_of, range(signals.n_trials)))
+        map_threads(fill, range(0, signals.n_trials, size))
         return np.log(np.maximum(density, self.floor_)) if self.floor_ else density
 
     def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> Array:

@@ -99,3 +99,18 @@ def test_the_sampling_rate_is_never_guessed():
         resolve_sfreq(None, None)
     with pytest.raises(ValueError, match="sampled at 250 Hz"):
         resolve_sfreq(100, 250.0)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.int16])
+def test_blocks_are_the_same_whether_kept_or_read_anew(dtype, monkeypatch):
+    monkeypatch.setattr("sknstate._core.blocks._SMALL_COPY_BYTES", 2000)
+    rng = np.random.default_rng(0)
+    signals = check_signals([rng.integers(99, size=(3, n)).astype(dtype) for n in (7, 9, 205, 30)])
+    blocks = Blocks(signals, 5.0, 2.0, max_rows=20)
+    assert blocks[0] is blocks[0]
+    assert blocks[len(blocks) - 1] is not blocks[len(blocks) - 1]
+    for _ in range(2):
+        np.testing.assert_array_equal(
+            np.vstack([blocks[i] for i in range(len(blocks))]), (signals.rows() - 5) / 2
+        )
+    assert [np.diff(blocks.bounds_within(run)).tolist() for run in blocks.runs] == [[7, 9], [205], [30]]

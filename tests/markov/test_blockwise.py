@@ -30,7 +30,8 @@ def chain_on(trials, transition, max_rows, n_jobs=None):
 # With little evidence the chain remembers for longer than the overlap; with much, weights underflow.
 @pytest.mark.parametrize("spread", [0.02, 3, 300])
 @pytest.mark.parametrize("moves", MOVES)
-def test_block_by_block_equals_the_textbook_recursions(moves, spread, max_rows):
+def test_block_by_block_equals_the_textbook_recursions(moves, spread, max_rows, monkeypatch):
+    monkeypatch.setattr("sknstate.markov._blockwise._SMALL_TABLES_BYTES", 0)
     rng = np.random.default_rng(0)
     trials = [spread * rng.standard_normal((3, length)) for length in (4, 5, 311, 1, 30, 10)]
     chain = chain_on(trials, MOVES[moves], max_rows)
@@ -48,6 +49,15 @@ def test_block_by_block_equals_the_textbook_recursions(moves, spread, max_rows):
     np.testing.assert_allclose(np.add.reduceat(chain.log_evidence(), blocks.signals.bounds[:-1]), totals)
     for (first, stop), trial in zip(pairwise(blocks.signals.bounds), trials, strict=True):
         np.testing.assert_array_equal(chain.best_path()[first:stop], best_path(START, MOVES[moves], trial.T))
+
+
+def test_many_channels_take_their_overlap_from_the_neighbours_tables():
+    trial = 0.3 * np.random.default_rng(0).standard_normal((7, 311))
+    chain = chain_on([trial], MOVES["sticky"], 50)._replace(log_emission=lambda block: block[:, :3].copy())
+    total, _, counts = recurse_in_logs(START, MOVES["sticky"], trial[:3].T)
+    log_total, _, moves = chain.expect(lambda *_: ())
+    np.testing.assert_allclose(log_total, total)
+    np.testing.assert_allclose(moves, counts)
 
 
 def test_a_chain_that_forgets_reads_each_block_once():

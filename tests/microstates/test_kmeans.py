@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 from sklearn.exceptions import ConvergenceWarning
 
 from sknstate import MicrostateKMeans
-from sknstate._kernels.microstates import add_members, reference_fields
+from sknstate._kernels.microstates import add_members, reference_columns, reference_fields
 from sknstate.datasets import make_microstates
 from sknstate.microstates import _kmeans, compare_n_clusters, fit_group_maps, global_field_power
 from sknstate.states import match_patterns, summarize_states
@@ -29,19 +29,22 @@ def referenced_rows(X):
 
 def test_reference_kernel():
     rng = np.random.default_rng(0)
-    rows, offset, power = rng.standard_normal((9, 7)), rng.standard_normal(7), np.empty(9)
+    rows, offset, power = rng.standard_normal((16, 7)), rng.standard_normal(7), np.empty((2, 16))
     rows[4] = 0.1
     expected = rows - rows.mean(axis=1, keepdims=True) - offset
     expected[4] = 0
-    reference_fields(rows, offset, power)
-    assert_allclose(rows, expected)
-    assert_allclose(power, (expected**2).sum(axis=1))
+    columns = rows.T.copy()
+    reference_fields(rows, offset, power[0])
+    reference_columns(columns, offset, power[1])
+    assert_allclose([rows, columns.T], [expected] * 2)
+    assert_allclose(power, [(expected**2).sum(axis=1)] * 2)
 
 
-def test_members_kernel():
+@pytest.mark.parametrize(("n_maps", "n_channels"), [(3, 7), (11, 19)])
+def test_members_kernel(n_maps, n_channels):
     rng = np.random.default_rng(0)
-    rows, maps = rng.standard_normal((101, 7)), rng.standard_normal((3, 7))
-    sums, explained = np.zeros((3, 7)), np.zeros(3)
+    rows, maps = rng.standard_normal((101, n_channels)), rng.standard_normal((n_maps, n_channels))
+    sums, explained = np.zeros(maps.shape), np.zeros(n_maps)
     add_members(rows, maps, sums, explained)
     projections = rows @ maps.T
     projections *= abs(projections) == abs(projections).max(axis=1, keepdims=True)
@@ -139,6 +142,13 @@ def test_the_best_restart_is_refined_on_all_samples(data, monkeypatch):
     expected = fit(data.X, tol=1e-12).cluster_centers_
     monkeypatch.setattr(_kmeans, "_SEARCH_SAMPLES", 300)
     assert_allclose(fit(data.X, tol=1e-12).cluster_centers_, expected, atol=1e-4)
+
+
+def test_data_too_narrow_to_copy_whole_gives_the_same_maps(data, monkeypatch):
+    narrow = data.X.astype(np.float32)
+    expected = fit(narrow).cluster_centers_
+    monkeypatch.setattr("sknstate.microstates._fields._SMALL_BYTES", 0)
+    assert_allclose(fit(narrow).cluster_centers_, expected, atol=1e-10)
 
 
 def test_a_memory_mapped_array_is_never_copied_whole(data, tmp_path):
