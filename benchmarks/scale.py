@@ -5,13 +5,16 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
@@ -56,7 +59,14 @@ OTHERS = {
 }
 ON_FEATURES = {
     "GMMDimClassifier": sk.GMMDimClassifier(**FIXED),
+    "GMMFilterClassifier, around LDA": sk.GMMFilterClassifier(
+        LinearDiscriminantAnalysis(), mixtures=sk.GMMDimClassifier(**FIXED)
+    ),
     "CanonicalVariates": sk.CanonicalVariates(),
+}
+ON_TABLES = {
+    "HardwareReader": sk.HardwareReader(band=(8, 30)),
+    "RecordingCovariances": sk.RecordingCovariances(sk.HardwareReader(band=(8, 30))),
 }
 ON_EMG = {
     method.__name__: method(5000, -0.1) for method in (sk.WPIVSegmenter, sk.DaskalakisCSP, sk.GarveyCSP)
@@ -73,14 +83,22 @@ def use(model, X, y):
     return model.predict(X) if hasattr(model, "predict") else model.transform(X)
 
 
-def seconds(model, X, y):
-    def once():
-        start = time.perf_counter()
-        use(model, X, y)
-        return time.perf_counter() - start
+def least_seconds(jobs):
+    """Run the jobs in turns, so that a busy spell of the machine meets them all."""
+    times = []
+    while len(times) < 4 or (len(times) < 20 and np.sum(times) < 3):
+        times.append([timeit.timeit(job, number=1) for job in jobs])
+    return np.min(times, axis=0)
 
-    first = once()
-    return min(once() for _ in range(2 if first > 0.5 else 7))
+
+def read(model, n_trials, length, folder):
+    """A job that reads epochs of `length` seconds from a file, which it decodes and filters anew."""
+    path = Path(folder) / f"{n_trials}_{length}_raw.fif"
+    signal = np.hstack(trials(n_trials + 1, length * SFREQ)[0])
+    sk.io.Recording(signal, SFREQ).to_mne().save(path, overwrite=True, verbose="error")
+    table = pd.DataFrame({"source": str(path), "onset": length * np.arange(n_trials)})
+    model = clone(model).set_params(**{"reader__tmax" if hasattr(model, "reader") else "tmax": length})
+    return lambda: (path.touch(), use(model, table, None))
 
 
 def growth():
@@ -93,34 +111,53 @@ def growth():
         X, y = trials(n_rows, 1)
         return X[:, :, 0], y
 
-    groups = [
-        (BLOCKWISE | MIXTURES | OTHERS, [trials(40, 500), trials(400, 500), trials(40, 5000)]),
-        (ON_FEATURES, [features(5000), features(50000)]),
-        (ON_EMG, [emg(15, 0.5), emg(150, 0.5), emg(15, 5.9)]),
-    ]
+    def covariances(n_trials):
+        X, y = trials(n_trials, 100)
+        return X @ X.mT, y
+
+    def recording(n_times):
+        return trials(1, n_times)[0][0].T, None
+
     rows = []
-    for models, sizes in groups:
+
+    def measure(name, jobs):
+        base, *larger = least_seconds([job for job in jobs if job])
+        rows.append([name, 1e3 * base, *(larger.pop(0) / base if job else "" for job in jobs[1:])])
+
+    continuous = {f"{name}, one recording": model for name, model in BLOCKWISE.items()}
+    for models, sizes in [
+        (BLOCKWISE | MIXTURES | OTHERS, [trials(40, 500), trials(400, 500), trials(40, 5000)]),
+        (continuous, [recording(20_000), None, recording(200_000)]),
+        (ON_FEATURES, [features(5000), features(50000), None]),
+        ({"CovarianceEnsemble": sk.CovarianceEnsemble()}, [covariances(40), covariances(400), None]),
+        (ON_EMG, [emg(15, 0.5), emg(150, 0.5), emg(15, 5.9)]),
+    ]:
         for name, model in models.items():
-            base, *larger = (seconds(model, *data) for data in sizes)
-            rows.append([name, 1e3 * base, *(time / base for time in larger), ""][:4])
+            measure(name, [data and partial(use, model, *data) for data in sizes])
+    with tempfile.TemporaryDirectory() as folder:
+        for name, model in ON_TABLES.items():
+            measure(name, [read(model, *size, folder) for size in [(40, 2), (400, 2), (40, 20)]])
     return pd.DataFrame(rows, columns=["Estimator", "Base, ms", "10 x trials", "10 x length"])
 
 
 def memory():
-    """Peak of a fit's extra memory over the data's size: 200 x 64 x 1,000, or the same as one recording."""
-    X, _ = trials(200, 1000, 64)
-    forms = {"Trials": X, "One recording": np.hstack(X).T}
+    """Peak of extra memory in a fit and then a prediction, over the data's size."""
+    forms = {
+        "200 x 64 x 1,000 (102 MB)": trials(200, 1000, 64)[0],
+        "100 x 32 x 1,000, float32 (13 MB)": trials(100, 1000, 32)[0].astype(np.float32),
+        "200 x 32 x 1,000, int16 (13 MB)": (100 * trials(200, 1000, 32)[0]).astype(np.int16),
+        "One recording, 200,000 x 8 (13 MB)": trials(1, 200_000, 8)[0][0].T,
+    }
     rows = []
     for name, model in (BLOCKWISE | MIXTURES).items():
-        clone(model).fit(X[:8])  # so that loading the kernels is not counted
-        rows.append({"Estimator": name, "One recording": ""})
+        use(model, *trials(8, 200))  # so that loading the kernels is not counted
+        rows.append({"Estimator": name})
         for form, data in forms.items():
-            if form == "Trials" or name in BLOCKWISE:
-                tracemalloc.start()
-                clone(model).fit(data)
-                rows[-1][form] = tracemalloc.get_traced_memory()[1] / data.nbytes
-                tracemalloc.stop()
-    return pd.DataFrame(rows, columns=["Estimator", *forms])
+            tracemalloc.start()
+            use(model, data, None)
+            rows[-1][form] = tracemalloc.get_traced_memory()[1] / data.nbytes
+            tracemalloc.stop()
+    return pd.DataFrame(rows)
 
 
 def in_new_process(code, **environment):
@@ -167,10 +204,8 @@ def imports():
 def start():
     """Seconds for a small fit and prediction with no compiled kernel, and then in a second process."""
     rows = []
-    compiled = (
-        BLOCKWISE | MIXTURES | {name: OTHERS[name] for name in ("GPFA", "WindowClassifier", "BandPass")}
-    )
-    for name in [*compiled, "WPIVSegmenter"]:
+    others = {name: OTHERS[name] for name in ("GPFA", "WindowClassifier", "BandPass")}
+    for name in [*BLOCKWISE, *MIXTURES, *others, "WPIVSegmenter"]:
         data = "make_tms_emg(random_state=0).X, None" if name in ON_EMG else "trials(8, 200)"
         code = (
             "from numba.core import event\nfrom benchmarks.scale import *\n"

@@ -65,6 +65,7 @@ def gtm_races():
         quality,
         "held-out log-likelihood",
         0.05,
+        n_flops=GTM().fit(train).n_iter_ * 4 * train.size * N_NODES,
     )
 
 

@@ -106,7 +106,7 @@ def mixtures():
             5,
             n_bytes=X.nbytes,
             # Per value, component and iteration: 4 for the log-density, 20 for exp, 8 for the moments.
-            n_flops=X.size * 2 * 32 * stopping.get("max_iter", 0),
+            n_flops=X.size * 2 * 32 * GMMDimClassifier(features="all", **stopping).fit(X, y).n_iter_,
         )
 
 
@@ -157,7 +157,9 @@ def main_job(folder):
         "the same, with MNE's default filter and rank": ("fir", None),
     }
     for peer, settings in peers.items():
-        yield Race(work, peer, ours, partial(theirs, *settings), lambda *scores: scores, "accuracy", 0.03, 5)
+        race = work, peer, ours, partial(theirs, *settings), lambda *scores: scores, "accuracy", 0.03, 5
+        # Each of the 18 fits takes the covariances of 30 epochs of 64 x 480, and the last one of 45.
+        yield Race(*race, n_flops=(18 * 30 + 45) * 64 * 65 * 480)
 
 
 def races():

@@ -1,6 +1,7 @@
 """GaussianHMM and HMFA against hmmlearn and dynamax."""
 
 import logging
+import os
 from functools import cache, partial
 
 import numpy as np
@@ -70,9 +71,8 @@ def beside_hmmlearn(test, ours, theirs):
     return ours.score(test), theirs.score(*as_rows(test)) / test[:, 0].size
 
 
-def least_work(kind, n_iterations):
+def least_work(kind, n_iterations, train):
     """One read of the data per E-step; a multiply-add for each weight and for one state's statistics."""
-    train = trials()[0]
     n_passes, per_value = {
         "diag": (1, 4 * N_STATES + 4),
         "full": (1, (N_STATES + 1) * train.shape[1]),
@@ -81,7 +81,6 @@ def least_work(kind, n_iterations):
     return {
         "n_bytes": n_iterations * n_passes * train.nbytes,
         "n_flops": n_iterations * n_passes * per_value * train.size,
-        "n_iterations": n_iterations,
     }
 
 
@@ -103,7 +102,8 @@ def per_iteration():
             FIT,
             0.01,
             target=target,
-            **least_work(kind, n_iterations),
+            n_iterations=n_iterations,
+            **least_work(kind, n_iterations, train),
         )
 
 
@@ -113,6 +113,7 @@ def whole_fits():
         (f"GaussianHMM, diagonal, {SIZE}", GaussianHMM(N_STATES, "diag"), "diag", ()),
         # Left to converge, hmmlearn takes minutes here.
         (f"GaussianHMM, full, {SIZE}, up to 5 iterations", GaussianHMM(N_STATES, max_iter=5), "full", ()),
+        (f"HMFA, 3 factors, {SIZE}, up to 5 iterations", HMFA(N_STATES, N_FACTORS, max_iter=5), "full", ()),
         ("GaussianHMM, diagonal, 4 states, 40 x 10 x 50", GaussianHMM(N_STATES, "diag"), "diag", small),
         ("HMFA, 3 factors, 4 states, 40 x 10 x 50", HMFA(N_STATES, N_FACTORS), "full", small),
     ]:
@@ -128,6 +129,7 @@ def whole_fits():
             partial(beside_hmmlearn, test),
             FIT,
             0.05,
+            **least_work(getattr(model, "covariance_type", "factors"), model.fit(train).n_iter_, train),
         )
 
 
@@ -148,11 +150,15 @@ def leaving_out():
             "minus squared error, against states from all channels",
             0.02,
             target=1,
+            # The data is read and its prediction written; each channel has a Viterbi step of its own.
+            n_bytes=2 * train.nbytes,
+            n_flops=least_work(kind, 1, train)["n_flops"] + 2 * N_STATES**2 * train.size,
         )
 
 
-def against_dynamax():
-    """Diagonal only: with full covariances, dynamax 1.0.3 on JAX 0.10.2 hangs at this size on two cores."""
+def against_dynamax(kind, n_iterations):
+    # With as few threads as two cores give it, JAX 0.10.2 deadlocks on full covariances.
+    os.environ.setdefault("PJRT_NPROC", str(max(8, os.cpu_count())))
     try:
         import jax
         from dynamax import hidden_markov_model as dynamax
@@ -161,15 +167,15 @@ def against_dynamax():
         return
     train, test = trials()
     emissions, held_out = (jax.numpy.asarray(X.transpose(0, 2, 1)) for X in (train, test))
-    start, transmat, means, variances = map(jax.numpy.asarray, starting_values("diag"))
-    peer = dynamax.DiagonalGaussianHMM(N_STATES, train.shape[1])
+    start, transmat, means, spread = map(jax.numpy.asarray, starting_values(kind))
+    name, peer_class, spreads = {
+        "diag": ("diagonal", dynamax.DiagonalGaussianHMM, {"emission_scale_diags": abs(spread) ** 0.5}),
+        "full": ("full", dynamax.GaussianHMM, {"emission_covariances": spread}),
+    }[kind]
+    peer = peer_class(N_STATES, train.shape[1])
     first, properties = peer.initialize(
-        initial_probs=start,
-        transition_matrix=transmat,
-        emission_means=means,
-        emission_scale_diags=variances**0.5,
+        initial_probs=start, transition_matrix=transmat, emission_means=means, **spreads
     )
-    n_iterations = 20
     # Called as it stands, fit_em compiles anew each time.
     fit = jax.jit(lambda params, X: peer.fit_em(params, properties, X, num_iters=n_iterations, verbose=False))
 
@@ -178,14 +184,15 @@ def against_dynamax():
         return ours.score(test), float(totals.sum()) / test[:, 0].size
 
     yield Race(
-        f"GaussianHMM, diagonal, {SIZE}, per iteration",
+        f"GaussianHMM, {name}, {SIZE}, per iteration",
         "dynamax, compiled, single precision",
-        partial(from_rough_start("diag", n_iterations).fit, train),
+        partial(from_rough_start(kind, n_iterations).fit, train),
         lambda: jax.block_until_ready(fit(first, emissions)),
         quality,
         FIT,
         0.01,
-        **least_work("diag", n_iterations),
+        n_iterations=n_iterations,
+        **least_work(kind, n_iterations, train),
     )
 
 
@@ -193,4 +200,5 @@ def races():
     yield from per_iteration()
     yield from whole_fits()
     yield from leaving_out()
-    yield from against_dynamax()
+    yield from against_dynamax("diag", 20)
+    yield from against_dynamax("full", 3)

@@ -83,14 +83,23 @@ class LongTrial:
         for before, index in pairwise(self.run):
             if _differ(seams[index].received_forward, seams[before].sent_forward):
                 self.known[index] = seams[before].sent_forward, seams[index].received_back
-                self._smooth(index, self.blocks[index])
+                self._pass_messages(index, self.blocks[index])
         for after, index in pairwise(reversed(self.run)):
             if _differ(seams[index].received_back, seams[after].sent_back):
                 self.known[index] = seams[index].received_forward, seams[after].sent_back
-                self._smooth(index, self.blocks[index])
+                self._pass_messages(index, self.blocks[index])
 
     def _smooth(self, index: int, block: Array) -> Posterior:
-        """Smooth a block together with its overlap, and note its seams."""
+        passes, own = self._pass_messages(index, block)
+        states, starts = passes.smoothed(
+            np.append(np.arange(own.start), np.arange(own.stop, passes.n_samples))
+        )
+        if passes.inexact_trials():
+            raise Underflow
+        return Posterior(passes.log_evidence[own], states[own], starts, passes.transition_counts())
+
+    def _pass_messages(self, index: int, block: Array) -> tuple[ScaledPasses, slice]:
+        """Run both passes over a block and its overlap, note its seams, and return also its own rows."""
         rows, trial, ones = self.blocks.slices[index], self.trial, np.ones(len(self.start))
         n_rows = rows.stop - rows.start
         needed = min(max(n_rows // _OVERLAPS_PER_BLOCK, _LEAST_OVERLAP), _MOST_OVERLAP)
@@ -108,13 +117,7 @@ class LongTrial:
         columns = passes.columns(np.array([max(first - 1, 0), stop - 1, first, min(stop, n_times - 1)]))
         messages = np.concatenate([passes.predicted.T[columns[:2]], passes.future.T[columns[2:]]])
         self.seams[index] = _Seams(*(messages / messages.sum(axis=1, keepdims=True)))
-
-        states, starts = passes.smoothed(uncounted=np.append(np.arange(first), np.arange(stop, n_times)))
-        if passes.inexact_trials():
-            raise Underflow
-        return Posterior(
-            passes.log_evidence[first:stop], states[first:stop], starts, passes.transition_counts()
-        )
+        return passes, slice(first, stop)
 
     def _table(self, before: slice, block: Array, after: slice) -> Array:
         """Return the log-likelihoods of a block and its overlap, joining data or tables: the smaller."""
