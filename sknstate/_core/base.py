@@ -1,5 +1,6 @@
 """Base classes: stable names in pickles, a format version, and scikit-learn's tags."""
 
+from functools import cache
 from itertools import takewhile
 from typing import Any, Self
 
@@ -22,6 +23,12 @@ class PublicName:
 
 class Estimator(PublicName, BaseEstimator):
     """Base of every estimator in the package."""
+
+    @classmethod
+    @cache
+    def _get_param_names(cls) -> list[str]:
+        # scikit-learn reads the constructor's signature anew for each clone, hundreds of times in a search.
+        return super()._get_param_names()
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
