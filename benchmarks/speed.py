@@ -6,6 +6,7 @@ import os
 import pkgutil
 import platform
 import time
+import timeit
 import warnings
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -21,34 +22,39 @@ RESULTS = Path(__file__).parents[1] / "docs" / "results"
 PACKAGES = "numpy scipy numba scikit-learn mne pyriemann hmmlearn dynamax jax ugtm pycrostates".split()  # noqa: SIM905
 
 
-def timed(job, repeats):
-    """One warm-up call, then the seconds of each repeat; quick jobs are repeated more."""
-    start = time.perf_counter()
-    result = job()
-    repeats *= 3 if time.perf_counter() - start < 1 else 1
-    seconds = []
-    for _ in range(repeats):
+def timed(jobs, repeats):
+    """Each job's result and its seconds, after a call to warm up. Quick jobs run three times in a turn.
+
+    The jobs take turns, so that a busy spell of the machine meets them all.
+    """
+    results, counts, seconds = [], [], [[] for _ in jobs]
+    for job in jobs:
         start = time.perf_counter()
-        job()
-        seconds.append(time.perf_counter() - start)
-    time.sleep(0.2)  # lets BLAS's idle threads stop spinning before the other side runs
-    return result, np.array(seconds)
+        results.append(job())
+        counts.append(3 if time.perf_counter() - start < 1 else 1)
+    for _ in range(repeats):
+        for job, count, times in zip(jobs, counts, seconds, strict=True):
+            time.sleep(0.2)  # lets BLAS's idle threads stop spinning
+            times += timeit.repeat(job, "import gc; gc.enable()", repeat=count, number=1)
+    return results, [np.array(times) for times in seconds]
 
 
 def machine_rates():
     """Bytes read per second from memory, and floating-point operations per second in BLAS, on all cores."""
     parts = [np.ones(2**24) for _ in range(n_threads())]
-    _, reading = timed(lambda: map_threads(lambda part: np.dot(part, part), parts), 3)
     matrix = np.ones((1500, 1500))
     other = matrix.copy()
-    _, multiplying = timed(lambda: matrix @ other, 2)
+    jobs = [lambda: map_threads(lambda part: np.dot(part, part), parts), lambda: matrix @ other]
+    _, (reading, multiplying) = timed(jobs, 3)
     return sum(part.nbytes for part in parts) / reading.min(), 2 * 1500**3 / multiplying.min()
 
 
-def run(race, repeats, byte_rate, flop_rate):
-    our_result, ours = timed(race.ours, repeats)
-    their_result, theirs = timed(race.theirs, repeats)
-    our_quality, their_quality = race.quality(our_result, their_result)
+def run(race, repeats):
+    results, seconds = timed([race.ours, race.theirs], repeats)
+    return race, *seconds, *race.quality(*results)
+
+
+def describe(race, ours, theirs, our_quality, their_quality, byte_rate, flop_rate):
     limit = max(race.n_bytes / byte_rate, race.n_flops / flop_rate)
 
     def milliseconds(seconds):
@@ -66,7 +72,7 @@ def run(race, repeats, byte_rate, flop_rate):
         "Ratio": round(np.median(theirs) / np.median(ours), 1),
         "Target": race.target or "",
         "Limit, ms": f"{1e3 * limit / race.n_iterations:.3g}" if limit else "",
-        "Share of limit": f"{limit / np.median(ours):.0%}" if limit else "",
+        "Share of limit": f"{100 * limit / np.median(ours):.2g}%" if limit else "",
         "Fit, ours / peer": f"{race.quality_name} {our_quality:.5g} / {their_quality:.5g}"
         + ("" if as_good else " **worse**"),
     }
@@ -117,16 +123,17 @@ def main():
     warnings.simplefilter("ignore")
 
     area, _, word = args.only.partition(":")
-    rates = machine_rates()
-    rows = []
+    rates, outcomes = machine_rates(), []
     for module in pkgutil.iter_modules(races.__path__):
         if area in ("", module.name):
             for race in importlib.import_module(f"benchmarks.races.{module.name}").races():
                 if word in f"{race.work} {race.peer}":
-                    rows.append(run(race, args.repeats, *rates))
-                    print(" | ".join(map(str, rows[-1].values())), flush=True)
+                    outcomes.append(run(race, args.repeats))
+                    print(" | ".join(map(str, describe(*outcomes[-1], *rates).values())), flush=True)
+            # The limit is the machine's at its best, which one measurement may miss.
+            rates = np.maximum(rates, machine_rates())
     if args.write:
-        table = pd.DataFrame(rows)
+        table = pd.DataFrame([describe(*outcome, *rates) for outcome in outcomes])
         (RESULTS / "speed.md").write_text(f"{markdown(table, digits=1)}\n\n{describe_machine(*rates)}\n")
         draw(table, RESULTS / "speed.png")
 
