@@ -88,7 +88,9 @@ def trial_covariances(trials: Floats) -> Floats:
     )
     for trial in range(n_trials):
         shift_rows(trials[trial], shifted, means)
-        _add_products(shifted, shifted, 0, n_times, True, sums, rows, (trial + 1) * n_channels)
+        for start in range(0, n_times, _CHUNK):
+            stop = min(start + _CHUNK, n_times)
+            _add_products(shifted, shifted, start, stop, True, sums, rows, (trial + 1) * n_channels)
         for i in range(n_channels):
             for j in range(i + 1):
                 covariances[trial, i, j] = covariances[trial, j, i] = (
