@@ -35,6 +35,8 @@ def timed(jobs, repeats):
     for _ in range(repeats):
         for job, count, times in zip(jobs, counts, seconds, strict=True):
             time.sleep(0.2)  # lets BLAS's idle threads stop spinning
+            if count > 1:
+                job()  # the pause has let the cores and their caches go cold
             times += timeit.repeat(job, "import gc; gc.enable()", repeat=count, number=1)
     return results, [np.array(times) for times in seconds]
 
