@@ -29,6 +29,12 @@ class ScaledPasses:
     def __init__(
         self, start: Array, transition: Array, log_emission: Array, bounds: Array, end: Array | None = None
     ) -> None:
+        n_states = log_emission.shape[1]
+        if start.shape + transition.shape != (n_states,) * 3:  # the kernels check no bounds
+            raise ValueError(
+                f"The chain's start has shape {start.shape} and its transitions {transition.shape}, but "
+                f"there are {n_states} states. Fit anew after changing the model's size."
+            )
         self.transition, self.bounds, self.n_samples = kernel_array(transition), bounds, len(log_emission)
         self.emission, self.notes, self.predicted, self.future = lay_out(kernel_array(log_emission.T), bounds)
         sweep(self.transition, kernel_array(start), self.emission, self.notes, False, self.predicted)

@@ -143,3 +143,8 @@ def test_sampled_states_follow_the_chain():
     np.testing.assert_allclose(np.bincount(paths[:, 0]) / 4000, start, atol=0.02)
     np.testing.assert_allclose(counts / counts.sum(axis=1, keepdims=True), transition, atol=0.01)
     assert not counts[transition == 0].any()
+
+
+def test_a_chain_of_another_size_is_refused():
+    with pytest.raises(ValueError, match="there are 3 states"):
+        forward(np.ones(2), np.eye(2), np.zeros((5, 3)), np.array([0, 5]))

@@ -200,3 +200,10 @@ def test_group_maps_ignore_the_order_of_maps_and_channels_and_the_sign(data):
 def test_bad_input(X, params, message):
     with pytest.raises(ValueError, match=message):
         fit(X, **params)
+
+
+def test_maps_set_by_hand_must_fit_the_channels(data):
+    model = MicrostateKMeans.from_maps(data.maps)
+    model.cluster_centers_ = data.maps[:, 1:]
+    with pytest.raises(ValueError, match="from_maps"):
+        model.predict(data.X)
