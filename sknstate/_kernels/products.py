@@ -66,12 +66,12 @@ def shift_rows(trial: Floats, shifted: Floats, means: Floats) -> None:
     n_times = trial.shape[1]
     for channel in range(len(trial)):
         row, out = trial[channel], shifted[channel]
-        origin, total = row[0], 0.0
+        origin, running = row[0], 0.0
         for t in range(n_times):
             value = row[t] - origin
             out[t] = value
-            total += value
-        means[channel] = total / n_times
+            running += value
+        means[channel] = running / n_times
 
 
 @kernel

@@ -51,11 +51,8 @@ def fit_mixtures(
         rows -= rows.mean(axis=1, out=centre)[:, None]
         np.maximum(np.sqrt(np.vecdot(rows, rows) / rows.shape[1]), _SMALLEST_SPREAD * overall, out=scale)
         rows /= scale[:, None]
-    samples, centres, scales = (
-        [sample for rows in by_class for sample in rows],
-        centres.ravel(),
-        scales.ravel(),
-    )
+    samples = [sample for rows in by_class for sample in rows]
+    centres, scales = centres.ravel(), scales.ravel()
 
     candidates = [(size, attempt) for size in sizes for attempt in range(n_init)]
     owner = np.repeat(np.arange(len(samples)), len(candidates))
