@@ -12,12 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._core.base import TrialTableTransformer
 from ._core.channels import channel_key
+from ._core.covariances import sample_covariances, shrink
 from ._core.parameters import check_option, check_positive
 from ._core.threads import serial_blas
 from ._core.typing import Array
 from ._core.validation import check_signals
 from .imagery import CovarianceEnsemble
-from .imagery._covariances import sample_covariances, shrink
 from .io import HardwareReader
 from .io._tiling import summarize_recordings
 

@@ -2,7 +2,7 @@
 
 from functools import cache
 from itertools import takewhile
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
@@ -23,6 +23,10 @@ class PublicName:
 
 class Estimator(PublicName, BaseEstimator):
     """Base of every estimator in the package."""
+
+    # With metadata routing on, Pipeline.score always sends sample_weight, if only as None. None here lets
+    # that through, and makes real weights an error wherever `score` has not asked for them.
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
     @classmethod
     @cache
@@ -47,6 +51,9 @@ class Estimator(PublicName, BaseEstimator):
 class SignalEstimator(Estimator):
     """Base of the estimators that take trials or one continuous recording."""
 
+    # Whether a fit holds only at the rate that it was made at.
+    _rate_matters = True
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         # With the 3-D tag alone, scikit-learn would skip its checks.
@@ -57,6 +64,9 @@ class SignalEstimator(Estimator):
 
 class TrialTableTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None):
     """Base of the steps that turn a table of trials into one array for each row."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Accept a Pipeline's choice of container, and change nothing: the output does not fit in a table."""

@@ -23,6 +23,16 @@ def pick_signal_channels(ch_names: Sequence[str], ch_types: Sequence[str], bads:
     return []
 
 
+def require_good_channels(used: Sequence[str], bads: Sequence[str], source: str = "X") -> None:
+    """Raise an error that names the channels which are needed, but which `source` marks as bad."""
+    if spoiled := [name for name in used if name in bads]:
+        raise ValueError(
+            f"{source} marks the channel {', '.join(map(repr, spoiled))} as bad, but the fit used it. "
+            'Interpolate it, with HardwareReader(bad_channels="interpolate") or with MNE, or fit again '
+            "without it."
+        )
+
+
 def match_channels(wanted: Sequence[str], available: Sequence[str], source: str = "X") -> list[int]:
     """Find each wanted channel among those of `source`; an exact name wins over another spelling."""
     if len(wanted) == 0 or list(wanted) == list(available):

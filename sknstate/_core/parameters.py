@@ -33,23 +33,31 @@ def check_option(name: str, value: Any, options: Collection[Any]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
 
 
+def is_same_rate(first: float, second: float) -> bool:
+    """Tell rates that agree to 0.1%, which is as close as resampling promises to come."""
+    return math.isclose(first, second, rel_tol=1e-3)
+
+
 def resolve_sfreq(sfreq: float | None, input_sfreq: float | None) -> float:
-    """Return the sampling rate in hertz, from the parameter or from an MNE input; never a guess."""
+    """Return the sampling rate in hertz, from the parameter or from the input; never a guess."""
     if sfreq is None:
         if input_sfreq is None:
-            raise ValueError("The sampling rate is unknown: set sfreq (in Hz), or pass MNE Epochs or Raw.")
+            raise ValueError(
+                "The sampling rate is unknown: set sfreq (in Hz), or pass an input that knows it, such as "
+                "the output of HardwareReader, a Recording, or MNE Epochs or Raw."
+            )
         return input_sfreq
     sfreq = check_positive("sfreq", sfreq)
-    if input_sfreq is not None and not math.isclose(sfreq, input_sfreq, rel_tol=1e-6):
+    if input_sfreq is not None and not is_same_rate(sfreq, input_sfreq):
         raise ValueError(
             f"sfreq is {sfreq:g} Hz, but the input is sampled at {input_sfreq:g} Hz. "
-            "Resample the input, or fit again with its own rate."
+            "Leave sfreq unset, or resample the input."
         )
     return sfreq
 
 
 def resolve_tmin(tmin: float | None, input_tmin: float | None, sfreq: float) -> float:
-    """Return the time of the first sample in seconds: the parameter, or an MNE input's, or else 0."""
+    """Return the time of the first sample in seconds: the parameter, or the input's, or else 0."""
     if tmin is None:
         return input_tmin or 0.0
     tmin = check_number("tmin", tmin)

@@ -42,9 +42,7 @@ class Parameters(NamedTuple):
 Step = Callable[[Parameters], tuple[float, Parameters]]
 
 
-class BaseMap(
-    ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCMeta, auto_wrap_output_keys=None
-):
+class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCMeta):
     """A grid of latent nodes, each with a spherical Gaussian in the data space."""
 
     grid_shape: Any

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._core.parameters import check_number, check_positive
+from .._core.sequences import UNLABELLED, LabelsLike, check_sequences
 from ..states import find_segments
-from ..states._sequences import UNLABELLED, LabelsLike, check_sequences
 
 
 def find_stationary_stretches(

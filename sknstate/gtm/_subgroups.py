@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from .._core.base import SignalEstimator
 from .._core.parameters import check_integer
+from .._core.sequences import check_sequences, count_pairs, divide
 from .._core.signals import Signals
 from .._core.threads import serial_blas
 from .._core.typing import Array, Seed, SignalsLike
 from .._core.validation import validate_signals
-from ..states._sequences import check_sequences, count_pairs, divide
 from ._gtm import GTM
 from ._macro_clusters import find_macro_clusters
 from ._spread import spread_ratio

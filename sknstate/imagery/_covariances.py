@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._core.covariances import shrink
 from .._core.signals import Signals, kernel_array
 from .._core.threads import map_threads
 from .._core.typing import Array
-from .._kernels.products import shift_rows, trial_covariances
 
 # pyRiemann's names, less "corr", whose matrices no spatial filter can be applied to.
 COV_ESTIMATORS = ("scm", "cov", "lwf", "oas", "sch", "mcd", "hub", "stu", "tyl")
@@ -22,9 +22,6 @@ METRICS = (
 _RANK_TOLERANCE = 1e-10
 # Relative to the mean variance: keeps every matrix positive definite where a logarithm is taken.
 RIDGE = 1e-9
-# Up to here, and while a trial stays in cache, our kernel is faster than BLAS.
-_FEW_CHANNELS = 64
-_CACHED_VALUES = 2**17
 _SINGULAR_SHRINKAGE = 1e-3
 _BATCH_VALUES = 2**19
 
@@ -52,16 +49,6 @@ def map_batches(function: Callable[[Array], Array], signals: Signals, n_jobs: in
     return result
 
 
-def sample_covariances(batch: Array) -> Array:
-    """Return each trial's covariance about its own mean, (n, n_channels, n_channels)."""
-    if batch.shape[1] <= _FEW_CHANNELS and batch.shape[1] * batch.shape[2] <= _CACHED_VALUES:
-        return trial_covariances(batch)
-    shifted, means = np.empty(batch.shape), np.empty(batch.shape[:2])
-    for parts in zip(batch, shifted, means, strict=True):
-        shift_rows(*parts)
-    return shifted @ shifted.mT / batch.shape[2] - means[:, :, None] * means[:, None, :]
-
-
 def estimate_covariances(signals: Signals, estimator: Any, basis: Array) -> Array:
     """Apply one of pyRiemann's estimators to each trial projected onto the rows of `basis`."""
     from pyriemann.geometry.covariance import covariances
@@ -87,13 +74,6 @@ def principal_subspace(covariance: Array) -> Array:
     # At full rank the channels themselves serve, since some estimators and means depend on the basis.
     basis = np.eye(len(covariance)) if kept.all() else np.linalg.eigh(covariance)[1][:, kept].T
     return basis / np.sqrt(variances[kept].mean())
-
-
-def shrink(covariances: Array, share: float) -> Array:
-    """Mix each matrix with the multiple of the identity that has its trace."""
-    size = covariances.shape[-1]
-    levels = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / size
-    return (1 - share) * covariances + share * levels * np.eye(size)
 
 
 def mean_covariance(covariances: Array, metric: str) -> Array:

@@ -9,6 +9,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
 
 from .._core.base import SignalEstimator
+from .._core.covariances import sample_covariances, shrink
 from .._core.parameters import check_integer, check_number, check_option
 from .._core.signals import Signals
 from .._core.signs import peak_signs
@@ -24,8 +25,6 @@ from ._covariances import (
     map_batches,
     mean_covariance,
     principal_subspace,
-    sample_covariances,
-    shrink,
 )
 
 # Filters give the training data a variance near 1, so this is relative. It keeps a flat trial finite.

@@ -10,8 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._core.channels import match_channels
-from .._core.typing import Array
-from ..preprocessing._filtering import (
+from .._core.filtering import (
     Band,
     CausalFilter,
     CausalResampler,
@@ -22,6 +21,7 @@ from ..preprocessing._filtering import (
     resample,
     resampling_factors,
 )
+from .._core.typing import Array
 from ._header import Header
 
 Step = Callable[[Array], Array]

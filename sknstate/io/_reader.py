@@ -10,10 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.base import TrialTableTransformer
 from .._core.channels import match_channels
+from .._core.filtering import Band, check_band
 from .._core.parameters import check_number, check_option, check_positive
 from .._core.threads import map_threads
 from .._core.typing import Array
-from ..preprocessing._filtering import Band, check_band
 from ._conditioning import Conditioner, Settings
 from ._header import Header
 from ._sources import rows_by_source

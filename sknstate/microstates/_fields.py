@@ -1,9 +1,8 @@
 """Scalp fields: the average-referenced time points, read block by block, and their power."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -166,23 +165,3 @@ def find_power_peaks(power: Array, bounds: Array) -> Array:
     is_peak[1:-1] = rises[:-1] & ~rises[1:]
     is_peak[bounds[:-1]] = is_peak[bounds[1:] - 1] = False
     return np.flatnonzero(is_peak)
-
-
-def blank_bad_spans(signals: Signals, X: Any) -> Signals:
-    """Zero the spans of MNE Raw input that are annotated as bad, which leaves them unlabelled."""
-    recordings = X if isinstance(X, list | tuple) else [X]
-    if len(recordings) != signals.n_trials or not any(map(_is_annotated_raw, recordings)):
-        return signals
-    trials = [
-        np.where(np.isnan(raw.get_data([0], reject_by_annotation="NaN", verbose="error")), 0.0, trial)
-        if _is_annotated_raw(raw)
-        else trial
-        for raw, trial in zip(recordings, signals.trials, strict=True)
-    ]
-    return replace(signals, trials=trials)
-
-
-def _is_annotated_raw(item: Any) -> bool:
-    return hasattr(item, "first_samp") and any(
-        text.lower().startswith("bad") for text in item.annotations.description
-    )

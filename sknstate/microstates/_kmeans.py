@@ -11,13 +11,13 @@ from sklearn.utils import check_array
 
 from .._core.em import fit_em
 from .._core.parameters import check_integer, check_number, check_option
+from .._core.sequences import check_sequences, divide
 from .._core.signals import Signals
 from .._core.threads import serial_blas
 from .._core.transformer import SignalTransformer
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import validate_signals
-from ..states._sequences import check_sequences, divide
-from ._fields import Fields, Selection, blank_bad_spans, find_power_peaks, spread_evenly
+from ._fields import Fields, Selection, find_power_peaks, spread_evenly
 from ._labels import best_labels, causal_shares, last_shares, tidy_labels
 from ._maps import NEGLIGIBLE, arrange_maps, improve_maps, seed_maps, total_share, unit_maps
 
@@ -140,7 +140,7 @@ class MicrostateKMeans(SignalTransformer):
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
         """Find the maps of trials, (n_trials, n_channels, n_times), or of a recording. `y` is ignored."""
         self._check_parameters()
-        signals = blank_bad_spans(validate_signals(self, X, reset=True), X)
+        signals = validate_signals(self, X, reset=True)
         template = (
             None if self.template is None else check_maps(self.template, "template", signals.n_channels)
         )
@@ -270,8 +270,8 @@ class MicrostateKMeans(SignalTransformer):
                 stacklevel=3,
             )
 
-    def _validate(self, X: SignalsLike) -> Signals:
-        signals = blank_bad_spans(validate_signals(self, X, reset=False), X)
+    def _validate(self, X: SignalsLike, *, whole: bool = False) -> Signals:
+        signals = validate_signals(self, X, reset=False, whole=whole)
         self._check_parameters()  # those of labelling may be set after the fit
         return signals
 

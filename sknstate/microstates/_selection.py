@@ -13,7 +13,7 @@ from .._core.parameters import check_integer
 from .._core.signals import Signals
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_signals
-from ._fields import Fields, blank_bad_spans, spread_evenly
+from ._fields import Fields, spread_evenly
 from ._kmeans import MicrostateKMeans
 from ._maps import unit_maps
 
@@ -48,7 +48,7 @@ def compare_n_clusters(
         samples; highest is best. A criterion that is undefined for a number of maps is NaN.
     """
     cv = check_integer("cv", cv, minimum=2)
-    signals = blank_bad_spans(check_signals(X), X)
+    signals = check_signals(X)
     edges = [fold * signals.n_samples // cv for fold in range(cv + 1)]
     folds = [_stretch(signals, first, last) for first, last in pairwise(edges)]
     freedom = signals.n_channels - 1

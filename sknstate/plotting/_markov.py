@@ -10,9 +10,9 @@ from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.parameters import check_integer, check_number, check_positive
+from .._core.sequences import UNLABELLED, check_sequences
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_signals
-from ..states._sequences import UNLABELLED, check_sequences
 from ._axes import get_axes, get_axes_grid
 
 if TYPE_CHECKING:

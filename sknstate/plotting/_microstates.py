@@ -8,10 +8,10 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.parameters import check_integer, resolve_sfreq, resolve_tmin
+from .._core.sequences import UNLABELLED, check_sequences
 from .._core.typing import SignalsLike
 from .._core.validation import check_signals
 from ..microstates import DiscriminantWindow, MicrostateKMeans, global_field_power
-from ..states._sequences import UNLABELLED, check_sequences
 from ._axes import draw_topomaps, get_axes, get_axes_grid
 
 if TYPE_CHECKING:

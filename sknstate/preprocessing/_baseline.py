@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._core.marks import Marks
 from .._core.parameters import check_integer, check_option
 from .._core.signals import Signals
-from .._core.transformer import SignalTransformer
+from .._core.transformer import BlockTransformer
 from .._core.typing import Array
 
 
-class CommonAverage(SignalTransformer):
+class CommonAverage(BlockTransformer):
     """Subtract from each channel the average of all channels, or of those on the same amplifier.
 
     Each time point is treated on its own, so nothing looks ahead in time.
@@ -28,6 +29,9 @@ class CommonAverage(SignalTransformer):
     groups_ : ndarray of shape (n_channels,)
         Each channel's group, numbered from 0.
     """
+
+    _mixes_channels = True
+    _rate_matters = False
 
     def __init__(self, groups: Sequence[Any] | Array | None = None, *, average: str = "mean") -> None:
         self.groups = groups
@@ -48,7 +52,7 @@ class CommonAverage(SignalTransformer):
                 "average would erase it. Put it in a group with others, or leave it out."
             )
 
-    def _transform_block(self, trials: Array) -> Array:
+    def _transform_block(self, trials: Array, marks: Marks) -> Array:
         average: Any = np.mean if self.average == "mean" else np.median
         output = np.empty_like(trials)
         for group in np.unique(self.groups_):
@@ -57,10 +61,11 @@ class CommonAverage(SignalTransformer):
         return output
 
 
-class Detrend(SignalTransformer):
+class Detrend(BlockTransformer):
     """Subtract from each channel of each trial its least-squares line, or polynomial.
 
-    The line is fitted to the whole trial, so this looks ahead in time.
+    The line is fitted to the good samples of the whole trial, or of each part between breaks, so
+    this looks ahead in time.
 
     Parameters
     ----------
@@ -68,14 +73,26 @@ class Detrend(SignalTransformer):
         Degree of the polynomial: 0 removes the mean, 1 a line.
     """
 
+    _rate_matters = False
+
     def __init__(self, order: int = 1) -> None:
         self.order = order
 
     def _fit(self, signals: Signals, y: Any) -> None:
         check_integer("order", self.order, minimum=0)
 
-    def _transform_block(self, trials: Array) -> Array:
+    def _transform_block(self, trials: Array, marks: Marks) -> Array:
+        if marks.is_clean:
+            return self._residuals(trials, slice(None))
+        is_good = ~marks.mask()
+        parts = [
+            self._residuals(trials[..., times], is_good[times] if is_good[times].any() else slice(None))
+            for times in marks.segments()
+        ]
+        return np.concatenate(parts, axis=2)
+
+    def _residuals(self, trials: Array, fitted: slice | Array) -> Array:
+        """Subtract the polynomial that fits the time points `fitted`."""
         polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, trials.shape[2]), self.order)
-        basis, _ = np.linalg.qr(polynomials)
-        shifted = trials - trials[:, :, :1]  # keeps a large offset out of the products
-        return shifted - shifted @ basis @ basis.T
+        shifted = trials - trials[:, :, fitted][:, :, :1]  # keeps a large offset out of the products
+        return shifted - shifted[:, :, fitted] @ np.linalg.pinv(polynomials[fitted]).T @ polynomials.T

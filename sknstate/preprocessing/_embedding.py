@@ -1,23 +1,27 @@
 """Delay-coordinate embedding."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._core.facts import Facts
+from .._core.marks import Marks
 from .._core.parameters import check_integer, check_number, check_positive
 from .._core.signals import Signals
-from .._core.transformer import SignalTransformer, require_length
+from .._core.transformer import BlockTransformer, require_length
 from .._core.typing import Array
 
 
-class DelayEmbedding(SignalTransformer):
+class DelayEmbedding(BlockTransformer):
     """Replace each time point by a vector of successive samples.
 
     Vector ``i`` of a channel holds its samples ``i * hop + lag * (0, 1, ..., n_delays - 1)``, oldest first,
     and the vectors of all channels are stacked. No vector crosses a trial's edge, so a trial of ``n_times``
     samples gives ``(n_times - span) // hop + 1`` vectors, where ``span = (n_delays - 1) * lag + 1``. A vector
-    holds nothing later than its last sample.
+    holds nothing later than its last sample. Its time is that of its middle, and it is marked bad if it holds
+    a bad sample or reaches across a break.
 
     Vellido, El-Deredy and Lisboa (2004) use ``n_delays=60, hop=5``: what they call the lag is the hop.
 
@@ -75,9 +79,22 @@ class DelayEmbedding(SignalTransformer):
         self._require_one_vector(signals)
         return super()._transform(signals)
 
-    def _transform_block(self, trials: Array) -> Array:
+    def _transform_block(self, trials: Array, marks: Marks) -> Array:
         vectors = sliding_window_view(trials, self._span(), axis=2)[:, :, :: self.hop, :: self.lag]
         return vectors.swapaxes(2, 3).copy().reshape(len(trials), -1, vectors.shape[2])
+
+    def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
+        return n_channels * self.n_delays, (n_times - self._span()) // self.hop + 1
+
+    def _output_facts(self, facts: Facts) -> Facts:
+        span = self._span()
+
+        def move(marks: Marks) -> Marks:
+            return marks.windowed(np.arange(0, marks.n_times - span + 1, self.hop), span)
+
+        moved = facts.moved(move, rate=1 / self.hop, delay=(span - 1) / 2)
+        names = facts.ch_names and self.get_feature_names_out().tolist()
+        return replace(moved.without_channels(names), unit=facts.unit)
 
     def _output_names(self, channels: list[str]) -> list[str]:
         delays = range(self._span() - 1, -1, -self.lag)

@@ -10,9 +10,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.blocks import channel_moments
+from .._core.facts import Facts
+from .._core.marks import Marks
 from .._core.parameters import check_integer, check_positive
 from .._core.signals import Signals
-from .._core.transformer import SignalTransformer
+from .._core.transformer import BlockTransformer
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_labels, check_signals
 
@@ -20,18 +22,27 @@ from .._core.validation import check_labels, check_signals
 _LEAST_SPREAD = 0.01
 
 
-class _ChannelSelector(SignalTransformer):
+class _ChannelSelector(BlockTransformer):
     """Keeps the channels that `_fit` marks in ``support_``, in their order."""
 
     support_: Array
+    _mixes_channels = True
+    _learns_nothing = False
+    _rate_matters = False
 
     def get_support(self, indices: bool = False) -> Array:
         """Give the mask of the channels kept, (n_channels,), or with `indices` their numbers."""
         check_is_fitted(self)
         return np.flatnonzero(self.support_) if indices else self.support_.copy()
 
-    def _transform_block(self, trials: Array) -> Array:
+    def _transform_block(self, trials: Array, marks: Marks) -> Array:
         return trials[:, self.support_]
+
+    def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
+        return int(self.support_.sum()), n_times
+
+    def _output_facts(self, facts: Facts) -> Facts:
+        return facts.of_channels(np.flatnonzero(self.support_))
 
     def _output_names(self, channels: list[str]) -> list[str]:
         return list(compress(channels, self.support_))
@@ -83,9 +94,9 @@ class DropOutlyingChannels(_ChannelSelector):
 def mark_outlying_trials(X: SignalsLike, threshold: float = 3.0, *, robust: bool = False) -> Array:
     """Mark trials that are flat, or whose amplitude is unlike the others'.
 
-    The rule is that of `DropOutlyingChannels`, with each trial summed up over all its channels. A Pipeline
-    cannot drop rows, so apply the mask to `X` and ``y`` before fitting. Filter or detrend first, or drift
-    will decide.
+    The rule is that of `DropOutlyingChannels`, with each trial summed up over the good samples of all its
+    channels; one that has none is marked. A Pipeline cannot drop rows, so apply the mask to `X` and ``y``
+    before fitting. Filter or detrend first, or drift will decide.
 
     Parameters
     ----------
@@ -101,17 +112,19 @@ def mark_outlying_trials(X: SignalsLike, threshold: float = 3.0, *, robust: bool
         True for the outliers.
     """
     threshold = check_positive("threshold", threshold)
-    signals = check_signals(X)
+    signals = check_signals(X, whole=True)
     if signals.form == "continuous":
         raise ValueError("X is one recording. Cut it into trials of shape (n_trials, n_channels, n_times).")
-    center, _ = channel_moments(signals)
-    summaries = np.array([_summarize(trial - center[:, None]) for trial in signals.trials])
+    center, _ = channel_moments(signals.good())
+    summaries = np.array(
+        [_summarize(signals.good_samples(index) - center[:, None]) for index in range(signals.n_trials)]
+    )
     return _outlier_scores(summaries, threshold, robust, "trials") > threshold
 
 
 def _summarize(values: Array) -> tuple[float, float, float, float]:
     """Give the mean, and the RMS, maximum and median of the distance from it: 0 if flat in time."""
-    mean = values.mean()
+    mean = values.mean() if values.size else 0.0
     if (values == values[..., :1]).all():
         return mean, 0.0, 0.0, 0.0
     distance = np.abs(values - mean)
@@ -172,10 +185,13 @@ class SelectChannels(_ChannelSelector):
             raise ValueError(
                 f"n_channels is {self.n_channels}, but X has only {signals.n_channels}. Lower it."
             )
-        if signals.form == "continuous":
-            classes, codes = check_labels(y, signals.n_samples, "rows")
+        whole = signals.whole
+        if whole.form == "continuous":
+            classes, codes = check_labels(y, whole.n_samples, "rows")
+            classes, codes = check_labels(classes[codes[~whole.marks(0).mask()]], signals.n_samples)
         else:
-            classes, codes = check_labels(y, signals.n_trials)
+            classes, codes = check_labels(y, whole.n_trials)
+            classes, codes = check_labels(classes[codes[signals.owners]], signals.n_trials)
             codes = np.repeat(codes, signals.lengths)
         degrees = len(classes) - 1, max(signals.n_samples - len(classes), 1)
         between, within = _sums_of_squares(signals, codes)

@@ -1,21 +1,24 @@
 """Transformers that act on frequencies: filters, resampling and band power."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core.blocks import channel_moments
+from .._core.facts import Facts
+from .._core.filtering import Band, apply_filter, design_band_pass, design_notch, resample, resampling_factors
+from .._core.marks import Marks
 from .._core.parameters import check_option, check_positive, resolve_sfreq
 from .._core.signals import Signals
-from .._core.transformer import SignalTransformer, require_length
+from .._core.transformer import BlockTransformer, require_length
 from .._core.typing import Array
-from ._filtering import Band, apply_filter, design_band_pass, design_notch, resample, resampling_factors
 
 _POWER_FLOOR = 1e-12
 
 
-class BandPass(SignalTransformer):
+class BandPass(BlockTransformer):
     """Keep one band of frequencies, with a Butterworth filter.
 
     Each trial is filtered on its own, so its ends are distorted for a few cycles of the band's width. Where
@@ -26,7 +29,7 @@ class BandPass(SignalTransformer):
     band : (low, high), default=(76.0, 100.0)
         Edges in Hz. None for one of them makes a low-pass or a high-pass filter.
     sfreq : float, optional
-        Sampling rate in Hz; by default that of an MNE input.
+        Sampling rate in Hz; by default that of the input.
     order : int, default=4
         Order of the filter in one direction.
     causal : bool, default=False
@@ -51,11 +54,11 @@ class BandPass(SignalTransformer):
         self.sfreq_ = resolve_sfreq(self.sfreq, signals.sfreq)
         self.sections_ = design_band_pass(self.sfreq_, self.band, self.order)
 
-    def _transform_block(self, trials: Array) -> Array:
-        return _filter(self, trials)
+    def _transform_block(self, trials: Array, marks: Marks) -> Array:
+        return _filter(self, trials, marks)
 
 
-class Notch(SignalTransformer):
+class Notch(BlockTransformer):
     """Remove mains hum and its harmonics.
 
     The filter takes about ``1 / width`` seconds to settle, so some hum stays at the ends of each trial. Where
@@ -66,7 +69,7 @@ class Notch(SignalTransformer):
     line_freq : float, default=60.0
         The mains frequency in Hz: 60 in most of the Americas, 50 in most other places.
     sfreq : float, optional
-        Sampling rate in Hz; by default that of an MNE input.
+        Sampling rate in Hz; by default that of the input.
     harmonics : bool, default=True
         Also remove each multiple of `line_freq` below the Nyquist frequency.
     width : float, default=2.0
@@ -101,11 +104,11 @@ class Notch(SignalTransformer):
         line_freq = check_positive("line_freq", self.line_freq)
         self.sections_ = design_notch(self.sfreq_, line_freq, self.harmonics, self.width)
 
-    def _transform_block(self, trials: Array) -> Array:
-        return _filter(self, trials)
+    def _transform_block(self, trials: Array, marks: Marks) -> Array:
+        return _filter(self, trials, marks)
 
 
-class Resample(SignalTransformer):
+class Resample(BlockTransformer):
     """Change the sampling rate, with a polyphase filter against aliasing.
 
     A trial of ``n_times`` samples gives ``ceil(n_times * output_sfreq_ / sfreq_)``, and the first of them
@@ -116,7 +119,7 @@ class Resample(SignalTransformer):
     new_sfreq : float, default=100.0
         The rate wanted, in Hz.
     sfreq : float, optional
-        The input's rate in Hz; by default that of an MNE input.
+        The input's rate in Hz; by default that of the input.
     causal : bool, default=False
         If false, the filter looks ahead in time, by ten samples of the slower rate. If true, it delays the
         signal by about two.
@@ -139,23 +142,32 @@ class Resample(SignalTransformer):
         up, down = resampling_factors(self.sfreq_, check_positive("new_sfreq", self.new_sfreq))
         self.output_sfreq_ = self.sfreq_ * up / down
 
-    def _transform_block(self, trials: Array) -> Array:
-        return resample(trials, self.sfreq_, self.new_sfreq, causal=self.causal)
+    def _transform_block(self, trials: Array, marks: Marks) -> Array:
+        return resample(trials, self.sfreq_, self.new_sfreq, causal=self.causal, marks=marks)
+
+    def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
+        up, down = resampling_factors(self.sfreq_, self.new_sfreq)
+        return n_channels, -(-n_times * up // down)
+
+    def _output_facts(self, facts: Facts) -> Facts:
+        factors = resampling_factors(self.sfreq_, self.new_sfreq)
+        return replace(facts.moved(lambda marks: marks.resampled(*factors)), sfreq=self.output_sfreq_)
 
 
-class BandPower(SignalTransformer):
+class BandPower(BlockTransformer):
     """Measure the power in one band of frequencies, in time bins that do not overlap.
 
     The defaults are those of Omigbodun (2017): the root mean square of 76-100 Hz in bins of 50 ms. Bin ``i``
     starts at the sample nearest to ``i * bin_width``, so bins stay on time when they hold no whole number of
-    samples. What is left after a trial's last whole bin is not used.
+    samples. That start is the bin's time. What is left after a trial's last whole bin is not used, and a bin
+    that holds a bad sample or a break is marked bad.
 
     Parameters
     ----------
     band : (low, high) or None, default=(76.0, 100.0)
         Edges in Hz. None takes the signal as it is, as when `HardwareReader` has filtered it.
     sfreq : float, optional
-        Sampling rate in Hz; by default that of an MNE input.
+        Sampling rate in Hz; by default that of the input.
     bin_width : float, default=0.05
         In seconds.
     scale : {"rms", "power", "db"}, default="rms"
@@ -214,15 +226,29 @@ class BandPower(SignalTransformer):
         self._require_one_bin(signals)
         return super()._transform(signals)
 
-    def _transform_block(self, trials: Array) -> Array:
-        n_times, width = trials.shape[2], self._samples_per_bin()
-        edges = np.floor(np.arange(n_times // width + 2) * width + 0.5).astype(int)
-        edges = edges[edges <= n_times]
-        squares = _filter(self, trials)[:, :, : edges[-1]] ** 2
+    def _transform_block(self, trials: Array, marks: Marks) -> Array:
+        edges = self._edges(trials.shape[2])
+        squares = _filter(self, trials, marks)[:, :, : edges[-1]] ** 2
         power = np.add.reduceat(squares, edges[:-1], axis=2) / np.diff(edges)
         if self.scale == "db":
             return 10 * np.log10(np.maximum(power, self.floor_))
         return np.sqrt(power) if self.scale == "rms" else power
+
+    def _edges(self, n_times: int) -> Array:
+        width = self._samples_per_bin()
+        edges = np.floor(np.arange(n_times // width + 2) * width + 0.5).astype(int)
+        return edges[edges <= n_times]
+
+    def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
+        return n_channels, len(self._edges(n_times)) - 1
+
+    def _output_facts(self, facts: Facts) -> Facts:
+        def move(marks: Marks) -> Marks:
+            edges = self._edges(marks.n_times)
+            return marks.windowed(edges[:-1], np.diff(edges))
+
+        unit = {"rms": facts.unit, "power": facts.unit and f"{facts.unit}²", "db": "dB"}[self.scale]
+        return replace(facts.moved(move), sfreq=self.output_sfreq_, unit=unit)
 
 
 def _power_floor(signals: Signals) -> float:
@@ -232,6 +258,6 @@ def _power_floor(signals: Signals) -> float:
     return _POWER_FLOOR * float(np.median(variance[variance > 0]))
 
 
-def _filter(step: BandPass | Notch | BandPower, trials: Array) -> Array:
+def _filter(step: BandPass | Notch | BandPower, trials: Array, marks: Marks) -> Array:
     # SciPy refuses read-only sections, which is how joblib hands a fitted model to its workers.
-    return apply_filter(trials, step.sections_.copy(), causal=step.causal)
+    return apply_filter(trials, step.sections_.copy(), causal=step.causal, marks=marks)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import entr
 
 from .._core.parameters import check_integer
+from .._core.sequences import UNLABELLED, LabelsLike, check_sequences
 from .._core.typing import Array
-from ._sequences import UNLABELLED, LabelsLike, check_sequences
 from ._transitions import count_lagged
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn.utils import check_array
 
+from .._core.sequences import UNLABELLED, LabelsLike, Sequences, check_sequences, count_pairs, divide
 from .._core.typing import Array, Mirrored
-from ._sequences import UNLABELLED, LabelsLike, Sequences, check_sequences, count_pairs, divide
 
 
 def match_states(labels: LabelsLike, reference: LabelsLike) -> Mirrored:

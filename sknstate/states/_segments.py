@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from .._core.parameters import check_number, check_positive
+from .._core.sequences import LabelsLike, check_sequences
 from .._core.typing import Array, Mirrored
-from ._sequences import LabelsLike, check_sequences
 
 
 def find_segments(labels: LabelsLike, sfreq: float | None = None, *, tmin: float = 0.0) -> pd.DataFrame:

@@ -12,10 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.base import SignalEstimator
 from .._core.parameters import check_option, resolve_sfreq
+from .._core.sequences import Sequences, check_sequences
 from .._core.signals import Signals
 from .._core.typing import Array, SignalsLike
 from .._core.validation import validate_signals
-from ._sequences import Sequences, check_sequences
 from ._summaries import measure_states, summarize_states, task_against_rest
 from ._transitions import transitions_per_trial
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.parameters import check_positive
+from .._core.sequences import LabelsLike, Sequences, check_sequences, count_pairs, divide
 from .._core.typing import Array
 from .._core.validation import check_labels
-from ._sequences import LabelsLike, Sequences, check_sequences, count_pairs, divide
 
 
 def summarize_states(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._core.parameters import check_option
+from .._core.sequences import UNLABELLED, LabelsLike, Sequences, check_sequences, count_pairs, divide
 from .._core.typing import Array
-from ._sequences import UNLABELLED, LabelsLike, Sequences, check_sequences, count_pairs, divide
 
 
 def observed_transitions(

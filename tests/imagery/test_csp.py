@@ -8,7 +8,8 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from sknstate import CSPTransformer
-from sknstate.imagery._covariances import COV_ESTIMATORS, METRICS, sample_covariances
+from sknstate._core.covariances import sample_covariances
+from sknstate.imagery._covariances import COV_ESTIMATORS, METRICS
 
 
 def mixed_sources(n_classes=2, n_channels=6, n_trials=48, seed=0):

@@ -6,10 +6,10 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from .._core.parameters import check_integer
-from .._core.typing import Array, Mirrored
+from .parameters import check_integer
+from .signals import UNLABELLED
+from .typing import Array, Mirrored
 
-UNLABELLED = -1
 # (n_times,), (n_trials, n_times), or a list of (n_times_i,).
 LabelsLike: TypeAlias = Any
 

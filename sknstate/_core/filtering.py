@@ -2,6 +2,9 @@
 
 Every filter works on the signal's distance from its first sample, so a large offset causes neither a
 transient nor a loss of precision. A missing sample stays missing (NaN) and does not spoil the rest.
+
+Given `marks`, each stretch between breaks and the ends of bad spans is filtered by itself. So nothing rings
+out of a bad span, and what lies under one can still be looked at.
 """
 
 import math
@@ -12,11 +15,12 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from .._core.parameters import check_integer, check_positive
-from .._core.signals import kernel_array
-from .._core.threads import map_threads
-from .._core.typing import Array
 from .._kernels.filters import run_sections
+from .marks import Marks
+from .parameters import check_integer, check_positive
+from .signals import kernel_array
+from .threads import map_threads
+from .typing import Array
 
 Band = tuple[float | None, float | None]
 
@@ -81,8 +85,11 @@ def notch(
     return apply_filter(data, design_notch(sfreq, freq, harmonics, width), causal=causal)
 
 
-def apply_filter(data: Array, sections: Array, *, causal: bool = False) -> Array:
+def apply_filter(data: Array, sections: Array, *, causal: bool = False, marks: Marks | None = None) -> Array:
     """Filter (..., n_times) into a new float64 array: forwards if `causal`, else forwards and backwards."""
+    if marks is not None and not marks.is_clean:
+        parts = [apply_filter(data[..., times], sections, causal=causal) for times in marks.stretches()]
+        return np.concatenate(parts, axis=-1)
     if causal or len(sections) == 0:
         return CausalFilter(sections)(data)
     rows = np.reshape(data, (-1, np.shape(data)[-1]))
@@ -137,9 +144,17 @@ def resampling_factors(sfreq: float, new_sfreq: float) -> tuple[int, int]:
     return (ratio.numerator, ratio.denominator) if new_sfreq < sfreq else (ratio.denominator, ratio.numerator)
 
 
-def resample(data: Array, sfreq: float, new_sfreq: float, *, causal: bool = False) -> Array:
+def resample(
+    data: Array, sfreq: float, new_sfreq: float, *, causal: bool = False, marks: Marks | None = None
+) -> Array:
     """Resample (..., n_times) to ``ceil(n_times * up / down)`` samples. Looks ahead unless `causal`."""
     up, down = resampling_factors(sfreq, new_sfreq)
+    if marks is not None and not marks.is_clean:
+        parts = [
+            resample_stretch(data[..., times], times.start, sfreq, new_sfreq, causal)
+            for times in marks.stretches()
+        ]
+        return np.concatenate(parts, axis=-1)
     if causal or up == down:
         return CausalResampler(up, down)(data)
     data = np.asarray(data, dtype=np.float64)
@@ -147,6 +162,19 @@ def resample(data: Array, sfreq: float, new_sfreq: float, *, causal: bool = Fals
     taps = _anti_alias_taps(up, down, causal=False) / up  # SciPy multiplies by `up`
     padding = "antireflect" if data.shape[-1] > 1 else "edge"
     return signal.resample_poly(data - origin, up, down, axis=-1, window=taps, padtype=padding) + origin
+
+
+def resample_stretch(data: Array, start: int, sfreq: float, new_sfreq: float, causal: bool = False) -> Array:
+    """Resample samples ``start:stop`` of a signal by themselves, onto the whole signal's new time points.
+
+    The result is its samples ``ceil(start * up / down):ceil(stop * up / down)``.
+    """
+    up, down = resampling_factors(sfreq, new_sfreq)
+    lead = start % down  # back to where an old and a new sample coincide
+    if lead:
+        widths = [(0, 0)] * (data.ndim - 1) + [(lead, 0)]
+        data = np.pad(data, widths, "edge") if causal else np.pad(data, widths, "reflect", reflect_type="odd")
+    return resample(data, sfreq, new_sfreq, causal=causal)[..., -(-lead * up // down) :]
 
 
 class CausalResampler:

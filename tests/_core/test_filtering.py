@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from sknstate.preprocessing._filtering import (
+from sknstate._core.filtering import (
     CausalFilter,
     CausalResampler,
     band_pass,
