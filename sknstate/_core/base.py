@@ -1,5 +1,6 @@
 """Base classes: stable names in pickles, a format version, and scikit-learn's tags."""
 
+import inspect
 from functools import cache
 from itertools import takewhile
 from typing import Any, ClassVar, Self
@@ -45,7 +46,9 @@ class Estimator(PublicName, BaseEstimator):
                 f"This {type(self).__name__} was saved in format {version} by a newer sknstate, and this one "
                 f"reads formats up to {FORMAT_VERSION}. Upgrade sknstate to open it."
             )
-        super().__setstate__(state)
+        # A parameter that is newer than the pickle takes its default, which must give the old behaviour.
+        parameters = inspect.signature(type(self).__init__).parameters.values()
+        super().__setstate__({p.name: p.default for p in parameters if p.default is not p.empty} | state)
 
 
 class SignalEstimator(Estimator):

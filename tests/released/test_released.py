@@ -7,6 +7,7 @@ import sys
 import joblib
 import pytest
 import skops.io
+from sklearn.base import clone
 
 import sknstate
 from tests.common.case import assert_same
@@ -45,6 +46,7 @@ def test_every_estimator_has_a_saved_model():
 def test_a_saved_model_gives_its_saved_output(file):
     stored = joblib.load(file)
     assert_same(replay(stored), stored["output"])
+    assert repr(clone(stored["model"])) == repr(stored["model"])  # it has the parameters added since
 
 
 def test_joblib_and_skops_round_trips_into_a_new_process(tmp_path):
