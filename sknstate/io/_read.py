@@ -5,8 +5,8 @@ import glob
 import importlib
 import math
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,16 @@ import numpy as np
 import pandas as pd
 
 from .._core.channels import channel_key
-from ._formats.common import ReadOptions
+from ._decoding import ReadOptions, naming_the_file
+from ._events.side_files import find_event_file, read_event_file
+from ._events.table import event_table
+from ._events.triggers import trigger_events
 from ._formats.detect import detect_format, header_of
-from ._formats.event_files import find_event_file, read_event_file
-from ._formats.layout import parse_layout
-from ._formats.names import role_of
-from ._formats.triggers import trigger_events
-from ._recording import Recording, check_sfreq, event_table, volts_per
+from ._recording import Recording, check_sfreq, revised
 from ._stimuli import find_stimuli
+from ._tables.layout import parse_layout
+from ._text.names import role_of
+from ._units import volts_per
 
 
 def read_recording(
@@ -93,9 +95,45 @@ def read_recording(
     ImportError
         If its format needs an extra that is not installed.
     """
+    recording = open_recording(
+        path,
+        sfreq=sfreq,
+        unit=unit,
+        ch_names=ch_names,
+        layout=layout,
+        tmin=tmin,
+        stream=stream,
+        variable=variable,
+        events=events,
+        trigger=trigger,
+        threshold=threshold,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    recording.data  # noqa: B018 (loads it)
+    return recording
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    *,
+    sfreq: float | None = None,
+    unit: str | Sequence[str] | None = None,
+    ch_names: Sequence[str] | None = None,
+    layout: str | Sequence[str] | None = None,
+    tmin: float | None = None,
+    stream: str | int | None = None,
+    variable: str | None = None,
+    events: Any = None,
+    trigger: str | None = None,
+    threshold: float | str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Recording:
+    """Do as `read_recording`, but leave the samples in the file if its format can be read by range."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must name a file, got {type(path).__name__}. For arrays, use Recording.")
-    with _naming_the_file(path):
+    with naming_the_file(path):
         if sum(source is not None for source in (events, trigger, threshold)) > 1:
             raise ValueError(
                 "events, trigger and threshold each say where the events come from. Pass only one."
@@ -136,26 +174,6 @@ def companion_files(path: str | os.PathLike[str], events: Any = None) -> list[Pa
     elif file.is_dir():
         others += sorted(file.iterdir())
     return [other for other in others if other is not None and other != given and other.is_file()]
-
-
-@contextmanager
-def _naming_the_file(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Put the file's name in every error, and give the decoders' many errors one type."""
-    prefix = f"Cannot read {os.fspath(path)}:"
-    try:
-        yield
-    except (MemoryError, Warning):
-        raise
-    except Exception as error:
-        for kind in (FileNotFoundError, PermissionError, ImportError):
-            if isinstance(error, kind):
-                raise kind(f"{prefix} {error}") from error
-        if type(error) is ValueError:
-            raise ValueError(f"{prefix} {error}") from error
-        raise ValueError(
-            f"{prefix} it is truncated, damaged, or not in the format it seems to be "
-            f"({type(error).__name__}: {error})."
-        ) from error
 
 
 def _check_options(options: ReadOptions) -> None:
@@ -220,16 +238,8 @@ def _use_trigger(recording: Recording, trigger: str) -> Recording:
 
 def _without_trigger_channel(recording: Recording, index: int) -> Recording:
     keep = [other for other in range(len(recording.ch_names)) if other != index]
-    return Recording(
-        recording.data[keep],
-        recording.sfreq,
-        [recording.ch_names[other] for other in keep],
-        trigger_events(recording.data[index], recording.sfreq, recording.ch_names[index]),
-        ch_types=[recording.ch_types[other] for other in keep],
-        units=[recording.units[other] for other in keep],
-        bads=[name for name in recording.bads if name != recording.ch_names[index]],
-        joins=recording.joins,
-    )
+    events = trigger_events(recording.data[index], recording.sfreq, recording.ch_names[index])
+    return revised(recording, keep, events=events)
 
 
 def _artefact_events(recording: Recording, threshold: float | str) -> pd.DataFrame:
@@ -245,13 +255,4 @@ def _artefact_events(recording: Recording, threshold: float | str) -> pd.DataFra
 def _rename(recording: Recording, ch_names: Sequence[str]) -> Recording:
     if len(ch_names) != len(recording.ch_names):
         raise ValueError(f"ch_names has {len(ch_names)} names for its channels {recording.ch_names}.")
-    return Recording(
-        recording.data,
-        recording.sfreq,
-        ch_names,
-        recording.events,
-        ch_types=recording.ch_types,
-        units=recording.units,
-        bads=[new for old, new in zip(recording.ch_names, ch_names, strict=True) if old in recording.bads],
-        joins=recording.joins,
-    )
+    return revised(recording, ch_names=ch_names)

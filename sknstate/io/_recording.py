@@ -1,32 +1,17 @@
-"""One recording in memory, whatever file or object it came from."""
+"""One recording, whatever file or object it came from."""
 
+import operator
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._core.base import PublicName
 from .._core.typing import Array
-
-_VOLT_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
-_VOLT_WORDS = {"": 1.0, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
-_VOLTS = {
-    **{prefix + "v": scale for prefix, scale in _VOLT_PREFIXES.items()},
-    **{
-        prefix + word: scale
-        for prefix, scale in (_VOLT_PREFIXES | _VOLT_WORDS).items()
-        for word in ("volt", "volts")
-    },
-}
-
-
-@lru_cache(maxsize=256)
-def volts_per(unit: str) -> float | None:
-    """Return the size of `unit` in volts, or None if it is no voltage."""
-    return _VOLTS.get(unit.strip().casefold())
+from ._events.table import event_table
+from ._samples import StoredSamples
+from ._units import volts_per
 
 
 class Recording(PublicName):
@@ -51,6 +36,8 @@ class Recording(PublicName):
         Channels marked bad.
     joins : sequence of int, optional
         The first sample of each sweep or segment but the first. No filter or epoch crosses a join.
+    positions : array of shape (n_channels, 3), optional
+        Where each channel is, in metres, in MNE's head coordinates; NaN where that is unknown.
 
     Attributes
     ----------
@@ -63,12 +50,16 @@ class Recording(PublicName):
     events : DataFrame
         ``onset``, ``duration`` and ``name`` (text), in order of onset.
     joins : ndarray of int
+    positions : ndarray of shape (n_channels, 3), or None if no channel has one
 
     Examples
     --------
     >>> Recording(np.zeros((2, 500)), 250, ["C3", "C4"], events=[(0.5, "left")], units="uV")
     <Recording: 2 channels, 2 s at 250 Hz, 1 event>
     """
+
+    positions: Array | None = None  # older pickles have none
+    _stored: StoredSamples
 
     def __init__(
         self,
@@ -81,12 +72,20 @@ class Recording(PublicName):
         units: str | Sequence[str] | None = None,
         bads: Sequence[str] = (),
         joins: Sequence[int] | Array = (),
+        positions: Any = None,
     ) -> None:
-        values = _check_data(data)
+        samples = data if isinstance(data, StoredSamples) else _check_data(data)
         self.sfreq = check_sfreq(sfreq)
-        self.ch_names = _check_names(ch_names, values.shape)
-        self.ch_types = _per_channel(ch_types, "ch_types", len(values))
-        self.data, self.units = _to_volts(values, _per_channel(units or "", "units", len(values)))
+        self.ch_names = _check_names(ch_names, samples.shape)
+        self.ch_types = _per_channel(ch_types, "ch_types", len(self.ch_names))
+        given = _per_channel(units or "", "units", len(self.ch_names))
+        self.units = ["V" if volts_per(unit) else unit.strip() for unit in given]
+        gain = np.array([volts_per(unit) or 1.0 for unit in given])
+        if isinstance(samples, StoredSamples):
+            self._stored = samples.scaled(gain)
+        else:
+            self.data = samples * gain[:, np.newaxis] if (gain != 1).any() else samples
+        self.positions = _check_positions(positions, len(self.ch_names))
         self.events = event_table(events)
         self.bads = [bads] if isinstance(bads, str) else [str(name) for name in bads]
         if unknown := sorted(set(self.bads) - set(self.ch_names)):
@@ -118,7 +117,7 @@ class Recording(PublicName):
         names : str or sequence
             The name of each sweep's event.
         **channel_facts
-            `ch_types`, `units` and `bads`, as in `Recording`.
+            `ch_types`, `units`, `bads` and `positions`, as in `Recording`.
         """
         parts = [_check_data(sweep) for sweep in sweeps]
         if len({len(part) for part in parts}) != 1:
@@ -135,22 +134,70 @@ class Recording(PublicName):
         """Copy an ``mne.io.Raw``, or lay the epochs of an ``mne.Epochs`` end to end.
 
         Annotations and the steps of trigger channels become events, and trigger channels are left out of
-        `data`. The seams of concatenated recordings become joins.
+        `data`. The seams of concatenated recordings become joins. Bad spans within epochs become events named
+        ``"BAD"``.
         """
-        from ._formats.mne_objects import from_mne
+        from ._mne import arguments_of  # MNE is slow to import
 
-        return from_mne(instance)
+        return cls(**arguments_of(instance))
 
     def to_mne(self) -> Any:
         """Return a copy as ``mne.io.RawArray``: events are annotations, and joins are boundaries."""
-        from ._formats.mne_objects import to_mne
+        from ._mne import as_raw
 
-        return to_mne(self)
+        return as_raw(self)
+
+    def read(self, picks: Sequence[int] | Array, start: int, stop: int) -> Array:
+        """Return ``data[picks, start:stop]``, without loading the rest. Threads may call it at once.
+
+        Parameters
+        ----------
+        picks : sequence of int
+            Channels, counted from 0, in any order.
+        start, stop : int
+            Samples, with ``0 <= start <= stop <= n_times``.
+
+        Returns
+        -------
+        values : ndarray of shape (n_picks, stop - start)
+            float64, in volts where the unit is known. It is a new array, never a view of `data`.
+        """
+        rows, n_channels = np.asarray(picks), len(self.ch_names)
+        if rows.ndim != 1 or (
+            rows.size and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= n_channels)
+        ):
+            raise ValueError(
+                f"picks must list channels by number, from 0 to {n_channels - 1}; got {picks!r}."
+            )
+        start, stop, rows = operator.index(start), operator.index(stop), rows.astype(np.intp)
+        if not 0 <= start <= stop <= self.n_times:
+            raise ValueError(f"Samples {start} to {stop} do not lie within the recording's {self.n_times}.")
+        if self.in_memory:
+            return self.data[rows, start:stop].astype(np.float64, copy=False)
+        return self._stored.read(rows, start, stop)
+
+    @property
+    def in_memory(self) -> bool:
+        """Whether `data` is loaded. If not, the samples are still in their file."""
+        return "data" in vars(self)
+
+    @property
+    def data(self) -> Array:
+        """All the samples, (n_channels, n_times). Any that are still in their file are loaded and kept."""
+        if not self.in_memory:
+            vars(self).setdefault(
+                "data", self._stored.read(np.arange(self._stored.shape[0]), 0, self.n_times)
+            )
+        return vars(self)["data"]
+
+    @data.setter
+    def data(self, values: Array) -> None:
+        vars(self)["data"] = values
 
     @property
     def n_times(self) -> int:
         """Samples in each channel."""
-        return self.data.shape[1]
+        return self.data.shape[1] if self.in_memory else self._stored.n_times
 
     @property
     def duration(self) -> float:
@@ -173,46 +220,28 @@ class Recording(PublicName):
         return f"<Recording: {', '.join(facts)}>"
 
 
+def revised(recording: Recording, picks: Sequence[int] | None = None, **changes: Any) -> Recording:
+    """Return a recording with only the channels `picks`, and with other arguments, without loading it."""
+    samples: Any = recording.data if recording.in_memory else recording._stored
+    if picks is None:
+        picks = range(len(recording.ch_names))
+    else:
+        samples = samples[list(picks)] if recording.in_memory else samples.of_channels(list(picks))
+    kept: dict[str, Any] = {
+        key: [getattr(recording, key)[pick] for pick in picks] for key in ("ch_names", "ch_types", "units")
+    }
+    kept["positions"] = None if recording.positions is None else recording.positions[list(picks)]
+    new_names = dict(zip(kept["ch_names"], changes.get("ch_names", kept["ch_names"]), strict=True))
+    kept["bads"] = [new_names[name] for name in recording.bads if name in new_names]
+    arguments = {"events": recording.events, "joins": recording.joins, **kept, **changes}
+    return Recording(samples, recording.sfreq, **arguments)
+
+
 def check_sfreq(sfreq: Any) -> float:
     """Return the sampling rate as a float, if it is one."""
     if isinstance(sfreq, bool) or not isinstance(sfreq, int | float | np.number) or not 0 < sfreq < np.inf:
         raise ValueError(f"sfreq must be a positive number of samples a second, got {sfreq!r}.")
     return float(sfreq)
-
-
-def event_table(events: Any = None) -> pd.DataFrame:
-    """Return events in any accepted form as a table of onset, duration and name, in order of onset."""
-    if events is None:
-        events = []
-    if not isinstance(events, pd.DataFrame | Mapping):
-        rows = [(row, "event") if np.isscalar(row) else tuple(row) for row in events]
-        if any(len(row) != 2 for row in rows):
-            raise ValueError("events must be onsets, (onset, name) pairs, or a table with an 'onset' column.")
-        events = {"onset": [row[0] for row in rows], "name": [row[1] for row in rows]}
-    if "onset" not in events:
-        raise ValueError(f"events needs a column 'onset', in seconds; it has {list(events)}.")
-    onsets = np.atleast_1d(np.asarray(events["onset"], dtype=np.float64))
-    if not np.isfinite(onsets).all():
-        raise ValueError(f"Event {np.flatnonzero(~np.isfinite(onsets))[0]} has no finite onset.")
-    order = np.argsort(onsets, kind="stable")
-    columns = {"onset": onsets, "duration": 0.0, "name": "event", **{key: events[key] for key in events}}
-    table = {key: _event_column(key, values, len(onsets))[order] for key, values in columns.items()}
-    return pd.DataFrame({**table, "name": pd.Series(table["name"], dtype=str)}, copy=False)
-
-
-def event_name(value: Any) -> str:
-    """Spell an event code as text, so that 1 and 1.0 are both ``"1"``."""
-    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value) if is_whole else value)
-
-
-def _event_column(key: str, values: Any, n_events: int) -> Array:
-    dtype = {"onset": np.float64, "duration": np.float64, "name": object}.get(key)
-    column = np.asarray(values, dtype=dtype)
-    if column.ndim and column.shape != (n_events,):
-        raise ValueError(f"events has {n_events} onsets, but {key!r} has shape {column.shape}.")
-    column = np.broadcast_to(column, n_events)
-    return np.array([event_name(name) for name in column], dtype=object) if key == "name" else column
 
 
 def _count(number: int, noun: str) -> str:
@@ -259,11 +288,16 @@ def _per_channel(values: str | Sequence[str], label: str, n_channels: int) -> li
     return [str(value) for value in values]
 
 
-def _to_volts(data: Array, units: list[str]) -> tuple[Array, list[str]]:
-    scales = np.array([volts_per(unit) or 1.0 for unit in units])
-    if (scales != 1).any():
-        data = data * scales[:, np.newaxis]
-    return data, ["V" if volts_per(unit) else unit.strip() for unit in units]
+def _check_positions(positions: Any, n_channels: int) -> Array | None:
+    if positions is None:
+        return None
+    places = np.array(positions, dtype=np.float64)
+    if places.shape != (n_channels, 3):
+        raise ValueError(
+            f"positions must be ({n_channels}, 3): x, y and z of each channel; got {places.shape}."
+        )
+    places[~np.isfinite(places).all(axis=1)] = np.nan
+    return None if np.isnan(places).all() else places
 
 
 def _check_joins(joins: Sequence[int] | Array, n_times: int) -> Array:

@@ -8,7 +8,8 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from .._core.channels import match_channels
 from .._core.typing import Array
-from ._recording import Recording, event_table
+from ._events.table import event_table
+from ._recording import Recording
 
 _BACKGROUND_SECONDS = 0.05
 _TIMES_BACKGROUND = 15

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._core.parameters import check_number
 from .._core.typing import Array
+from ._events.table import event_name
 from ._header import Header
-from ._recording import event_name
 from ._sources import TrialSource, as_source, is_in_memory
 
 # MNE's annotations for spoiled stretches and for seams, which are not events of the experiment.

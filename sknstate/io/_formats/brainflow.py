@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.typing import Array
+from .._decoding import ReadOptions, import_extra
 from .._recording import Recording
-from .clock import unix_time_unit
-from .columns import Column, from_columns
-from .common import ReadOptions, import_extra
-from .delimited import Table
+from .._tables.columns import Column, from_columns
+from .._text.clocks import unix_time_unit
+from .._text.separators import Table
 
 # Time stamps taken on arrival need only tell the boards apart.
 _RATE_TOLERANCE = 0.1

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..._core.typing import Array
-from .._recording import Recording, volts_per
-from .common import ReadOptions, rate_from_interval, warn
-from .delimited import split
-from .numerals import MISSING, to_number
-from .text import Line
+from .._decoding import ReadOptions, rate_from_interval, warn
+from .._recording import Recording
+from .._text.encodings import Line
+from .._text.numerals import MISSING, to_number
+from .._text.separators import split
+from .._units import volts_per
 
 _SIGNATURE = re.compile(r"Created by: Brainsight|EMG Res\.", re.IGNORECASE)
 _SWEEP = re.compile(r"emg data (\d+)")

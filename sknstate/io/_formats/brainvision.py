@@ -5,8 +5,9 @@ from pathlib import Path
 
 import mne
 
-from .._recording import Recording, volts_per
-from .common import ReadOptions, require_bytes
+from .._decoding import ReadOptions, require_bytes
+from .._recording import Recording
+from .._units import volts_per
 from .mne_files import load
 
 _BYTES_PER_SAMPLE = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}

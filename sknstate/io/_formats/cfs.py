@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .._recording import Recording, event_table
-from .common import (
+from .._decoding import (
     ReadOptions,
     channels_of_one_rate,
     rate_from_interval,
@@ -23,8 +22,9 @@ from .common import (
     stack_channels,
     unique_names,
 )
-from .names import SECONDS_PER, channel_types
-from .triggers import merge_events
+from .._events.table import event_table, merge_events
+from .._recording import Recording
+from .._text.names import SECONDS_PER, channel_types
 
 # Version, file size, channels, file variables, frame variables, frames, position of the table of frames
 _HEADER = struct.Struct("<7xc14xI16xHHH8xH76xI40x")

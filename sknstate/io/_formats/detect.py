@@ -4,7 +4,7 @@ import re
 import zipfile
 from pathlib import Path
 
-from .text import looks_like_text
+from .._text.encodings import looks_like_text
 
 # Each format is a module of this package with a function read(path, options).
 _SIGNATURES = {

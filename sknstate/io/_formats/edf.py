@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .._recording import Recording, event_table, volts_per
-from .common import ReadOptions, require_bytes, require_within_limit, warn
+from .._decoding import ReadOptions, require_bytes, require_within_limit, warn
+from .._events.table import event_table, merge_events
+from .._events.triggers import close_pauses
+from .._recording import Recording
+from .._units import volts_per
 from .mne_files import load
-from .triggers import close_pauses, merge_events
 
 _BLOCK = 256  # bytes in the general header, and in each channel's
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")

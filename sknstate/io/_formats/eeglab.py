@@ -4,8 +4,8 @@ from pathlib import Path
 
 import mne
 
+from .._decoding import ReadOptions, require_bytes
 from .._recording import Recording
-from .common import ReadOptions, require_bytes
 from .matlab import check_sizes
 from .mne_files import load
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
+from .._decoding import ReadOptions
 from .._recording import Recording
-from .columns import from_columns
-from .common import ReadOptions
-from .delimited import Table
+from .._tables.columns import from_columns
+from .._text.separators import Table
 from .plain_table import table_columns
 
 _GYROSCOPE = ("x value", "y value", "z value")

@@ -7,8 +7,8 @@ from pathlib import Path
 import mne
 from mne.io.constants import FIFF
 
+from .._decoding import ReadOptions
 from .._recording import Recording
-from .common import ReadOptions
 from .mne_files import load
 
 _TAG = struct.Struct(">iiIi")  # kind, type, size, next

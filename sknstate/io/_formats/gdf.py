@@ -5,8 +5,8 @@ from pathlib import Path
 
 import mne
 
+from .._decoding import ReadOptions, require_bytes
 from .._recording import Recording
-from .common import ReadOptions, require_bytes
 from .mne_files import load
 
 _BLOCK = 256

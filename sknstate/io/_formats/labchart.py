@@ -7,13 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from ..._core.typing import Array
-from .._recording import Recording, event_table, volts_per
-from .common import ReadOptions, rate_from_interval, unique_names
-from .delimited import Table, decimal_mark_of, read_cells, split
-from .names import SECONDS_PER, channel_types
-from .numerals import is_number, to_number
-from .text import Line
-from .triggers import merge_events
+from .._decoding import ReadOptions, rate_from_interval, unique_names
+from .._events.table import event_table, merge_events
+from .._recording import Recording
+from .._text.encodings import Line
+from .._text.names import SECONDS_PER, channel_types
+from .._text.numerals import is_number, to_number
+from .._text.separators import Table, decimal_mark_of, read_cells, split
+from .._units import volts_per
 
 _OPENING = re.compile(r'[\s"]*Interval=[ "]*([\t;,]?)')
 _SETTING = re.compile(r'[\s"]*([A-Za-z]+)=')

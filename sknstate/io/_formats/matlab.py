@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from .._decoding import ReadOptions, import_extra, require_bytes, require_within_limit
 from .._recording import Recording
-from .arrays import from_variables
-from .common import ReadOptions, import_extra, require_bytes, require_within_limit
+from .._tables.arrays import from_variables
 from .signal_export import from_export, is_export
 
 _HEADER_BYTES = 128

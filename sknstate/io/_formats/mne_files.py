@@ -7,10 +7,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._recording import Recording, volts_per
-from .common import ReadOptions, require_within_limit
-from .mne_objects import from_mne
-from .names import channel_types
+from .._decoding import ReadOptions, require_within_limit
+from .._recording import Recording
+from .._text.names import channel_types
+from .._units import volts_per
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -37,7 +37,7 @@ def load(
     `has_types`, MNE calls nearly everything EEG, and the names tell better.
     """
     require_within_limit(len(instance.ch_names) * int(np.size(instance.times)))
-    recording = from_mne(instance)
+    recording = Recording.from_mne(instance)
     kept = np.isin(instance.ch_names, recording.ch_names)
     scales = np.broadcast_to(scale, kept.shape)[kept]
     named_types = channel_types(recording.ch_names, "eeg")

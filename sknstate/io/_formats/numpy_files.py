@@ -8,9 +8,9 @@ from typing import IO
 from numpy.lib import format as npy
 
 from ..._core.typing import Array
+from .._decoding import ReadOptions, require_bytes, require_within_limit, warn
 from .._recording import Recording
-from .arrays import from_variables
-from .common import ReadOptions, require_bytes, require_within_limit, warn
+from .._tables.arrays import from_variables
 
 _BEST_COMPRESSION = 1032  # of the deflate algorithm
 _PICKLED = "holds Python objects, which are never unpickled. Save numbers and text as plain arrays."

@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from .._decoding import ReadOptions
 from .._recording import Recording
-from .clock import unix_time_unit
-from .columns import Column, from_columns
-from .common import ReadOptions
-from .delimited import Table
-from .names import role_of
+from .._tables.columns import Column, from_columns
+from .._text.clocks import unix_time_unit
+from .._text.names import role_of
+from .._text.separators import Table
 from .plain_table import stated_rate, table_columns
 
 _BOARD_WIDTHS = (16, 8, 4)  # Cyton with Daisy, Cyton, Ganglion

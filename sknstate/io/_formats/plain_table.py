@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from ..._core.typing import Array
-from .._recording import Recording, volts_per
-from .columns import Column, from_columns
-from .common import ReadOptions
-from .delimited import Table
-from .layout import choose_layout
-from .names import role_of, split_unit
-from .numerals import is_number, setting_to_number, to_number
+from .._decoding import ReadOptions
+from .._recording import Recording
+from .._tables.columns import Column, from_columns
+from .._tables.layout import choose_layout
+from .._text.names import role_of, split_unit
+from .._text.numerals import is_number, setting_to_number, to_number
+from .._text.separators import Table
+from .._units import volts_per
 
 _RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sfreq|srate|fs)\b[ \"]*(?:[(\[](k?hz)[)\]])?[\s\"=:,;]*"

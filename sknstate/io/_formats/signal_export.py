@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._decoding import ReadOptions, rate_from_interval, unique_names
 from .._recording import Recording
-from .common import ReadOptions, rate_from_interval, unique_names
-from .names import SECONDS_PER, channel_types
+from .._text.names import SECONDS_PER, channel_types
 
 _FIELDS = {"values", "interval", "points", "chans", "frames"}
 

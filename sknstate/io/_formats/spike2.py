@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._recording import Recording, event_table
-from .common import (
+from .._decoding import (
     ReadOptions,
     channels_of_one_rate,
     import_extra,
@@ -17,8 +16,9 @@ from .common import (
     stack_channels,
     unique_names,
 )
-from .names import channel_types
-from .triggers import merge_events
+from .._events.table import event_table, merge_events
+from .._recording import Recording
+from .._text.names import channel_types
 
 _FILE_HEADER_BYTES = 512
 _CHANNEL = struct.Struct("<6xi4xHH104xB17x")  # first block, blocks, extra bytes in an item, kind

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from ..._core.typing import Array
+from .._decoding import ReadOptions, require_within_limit, warn
 from .._header import Header
 from .._recording import Recording
-from .common import ReadOptions, require_within_limit, warn
 
 MAGIC = b"SKNSTATE STREAM\n"
 VERSION = 1

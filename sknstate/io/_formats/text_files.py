@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from .._decoding import ReadOptions
 from .._recording import Recording
+from .._text.encodings import Line, read_lines
+from .._text.separators import parse_table
 from . import brainflow, brainsight, emokit, labchart, openbci
-from .common import ReadOptions
-from .delimited import parse_table
 from .plain_table import from_table
-from .text import Line, read_lines
 
 
 def read(path: Path, options: ReadOptions) -> Recording:

@@ -8,10 +8,11 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from .._recording import Recording, event_name, event_table
-from .common import ReadOptions, import_extra, require_bytes, require_within_limit, unique_names
-from .names import channel_types, role_of
-from .triggers import close_pauses, merge_events, trigger_events
+from .._decoding import ReadOptions, import_extra, require_bytes, require_within_limit, unique_names
+from .._events.table import event_name, event_table, merge_events
+from .._events.triggers import close_pauses, trigger_events
+from .._recording import Recording
+from .._text.names import channel_types, role_of
 
 _STREAM_HEADER, _SAMPLES = 2, 3
 _SIGNAL_TYPES = {"eeg", "emg", "ecog", "seeg", "exg"}

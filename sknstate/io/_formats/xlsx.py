@@ -4,10 +4,10 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from .._decoding import MAX_TEXT_BYTES, ReadOptions, import_extra
 from .._recording import Recording
-from .common import MAX_TEXT_BYTES, ReadOptions, import_extra
-from .numerals import is_number
-from .text import Line, plain_form
+from .._text.encodings import Line, plain_form
+from .._text.numerals import is_number
 from .text_files import from_lines
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._core.typing import Array
-from .._formats.common import import_extra, unique_names
-from .._formats.names import channel_types, role_of
+from .._decoding import import_extra, unique_names
+from .._events.table import event_name
 from .._header import Header
-from .._recording import event_name, volts_per
+from .._text.names import channel_types, role_of
+from .._units import volts_per
 from .device import Chunk, Device, Marker
 from .gaps import StampGaps
 from .lsl_markers import MarkerStream, find_stream

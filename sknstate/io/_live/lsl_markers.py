@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from .._recording import event_name
+from .._events.table import event_name
 
 # LSL asks its known peers half a second after it multicasts, and some streams answer only then.
 _SEARCH_SECONDS = 1.0

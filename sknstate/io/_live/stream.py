@@ -14,8 +14,8 @@ import pandas as pd
 from ..._core.parameters import check_number, check_positive
 from ..._core.typing import Array
 from .._conditioning import Settings
+from .._events.table import event_name, event_table
 from .._header import Header
-from .._recording import event_name, event_table
 from .._sources import Source
 from .._trials import event_names, is_event, trial_table
 from .acquisition import Acquisition

@@ -9,7 +9,7 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sknstate import read_recording
-from sknstate.io._formats import common
+from sknstate.io import _decoding
 from tests.io.writers import noise
 
 DATA = noise(3, 100)
@@ -171,6 +171,6 @@ def test_headers_that_claim_too_much_are_refused(tmp_path):
 
 
 def test_the_size_limit(read, monkeypatch):
-    monkeypatch.setattr(common, "MAX_VALUES", 200)
+    monkeypatch.setattr(_decoding, "MAX_VALUES", 200)
     with pytest.raises(ValueError, match="the limit is 200"):
         read({"data": DATA, "fs": 100})

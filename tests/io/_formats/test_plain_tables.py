@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sknstate import read_recording
-from sknstate.io._formats import text
+from sknstate.io._text import encodings
 from tests.io.writers import noise, rows_text, write
 
 DATA = noise(3, 100)
@@ -208,7 +208,7 @@ def test_a_code_page_is_assumed_aloud(tmp_path):
 
 
 def test_the_size_limit(read, monkeypatch):
-    monkeypatch.setattr(text, "MAX_TEXT_BYTES", 100)
+    monkeypatch.setattr(encodings, "MAX_TEXT_BYTES", 100)
     with pytest.raises(ValueError, match="up to 100 bytes"):
         read(csv(), sfreq=250)
 

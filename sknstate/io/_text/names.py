@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from .._recording import volts_per
+from .._units import volts_per
 
 Role: TypeAlias = Literal["signal", "time", "trial", "trigger", "counter", "other"]
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .common import warn
+from .._decoding import warn
+from .encodings import Line
 from .names import is_unit
 from .numerals import MISSING, TIME_OF_DAY, find_decimal_mark, is_number, to_number
-from .text import Line
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # in order of preference; a space stands for any run of blanks
 _COMMENT_MARKS = ("#", "%", "//")

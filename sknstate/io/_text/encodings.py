@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-from .common import MAX_TEXT_BYTES, warn
+from .._decoding import MAX_TEXT_BYTES, warn
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._core.typing import Array
-from .._recording import Recording, check_sfreq, event_name, event_table
+from .._decoding import ReadOptions, unique_names
+from .._events.table import event_name, event_table, merge_events
+from .._recording import Recording, check_sfreq
+from .._text.names import channel_types, role_of, split_unit, words
 from .columns import Column, choose_clock, from_columns
-from .common import ReadOptions, unique_names
 from .layout import choose_layout
-from .names import channel_types, role_of, split_unit, words
-from .triggers import merge_events
 
 # Names are compared in lower case, without underscores.
 _SIGNALS = ("data", "x", "eeg", "emg", "ecog", "signal", "signals")

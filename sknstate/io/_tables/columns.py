@@ -7,11 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .._recording import Recording, event_table
-from .clock import Clock, fill_times, read_clock, unix_time_unit
-from .common import ReadOptions, unique_names, warn
-from .names import SECONDS_PER, Role, channel_types, names_a_trial, names_an_electrode, role_of, split_unit
-from .triggers import merge_events, trigger_events
+from .._decoding import ReadOptions, unique_names, warn
+from .._events.table import event_table, merge_events
+from .._events.triggers import trigger_events
+from .._recording import Recording
+from .._text.clocks import Clock, fill_times, read_clock, unix_time_unit
+from .._text.names import (
+    SECONDS_PER,
+    Role,
+    channel_types,
+    names_a_trial,
+    names_an_electrode,
+    role_of,
+    split_unit,
+)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """What the readers of all formats share: the caller's overrides, the size limits and a few checks."""
 
 import importlib
+import os
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -11,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.typing import Array
+from .._core.typing import Array
 
 MAX_VALUES = 2**31  # channels x samples: 16 GiB once decoded
 MAX_TEXT_BYTES = 2**31
@@ -117,3 +119,23 @@ def stack_channels(channels: Sequence[Array]) -> Array:
             "Export a time range that all of them cover."
         )
     return np.array([channel[: min(lengths)] for channel in channels], dtype=np.float64)
+
+
+@contextmanager
+def naming_the_file(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name in every error, and give the decoders' many errors one type."""
+    prefix = f"Cannot read {os.fspath(path)}:"
+    try:
+        yield
+    except (MemoryError, Warning):
+        raise
+    except Exception as error:
+        for kind in (FileNotFoundError, PermissionError, ImportError):
+            if isinstance(error, kind):
+                raise kind(f"{prefix} {error}") from error
+        if type(error) is ValueError:
+            raise ValueError(f"{prefix} {error}") from error
+        raise ValueError(
+            f"{prefix} it is truncated, damaged, or not in the format it seems to be "
+            f"({type(error).__name__}: {error})."
+        ) from error

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .._recording import event_table
-from .common import ReadOptions
-from .delimited import split
-from .names import SECONDS_PER, split_unit, words
-from .numerals import MISSING, find_decimal_mark, to_number
-from .text import read_lines
+from .._decoding import ReadOptions
+from .._text.encodings import read_lines
+from .._text.names import SECONDS_PER, split_unit, words
+from .._text.numerals import MISSING, find_decimal_mark, to_number
+from .._text.separators import split
+from .table import event_table
 
 _NAME_COLUMNS = ("trial_type", "name", "value", "description", "label")
 _RECORDING_SUFFIX = re.compile(r"([_-](raw|eeg|ieeg|emg|meg))+$")

@@ -1,14 +1,13 @@
 """Events from trigger channels and marker columns, and their place in a recording with pauses."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .._recording import event_table
-from .common import warn
+from .._decoding import warn
+from .table import event_table
 
 # Codes hold still between events; an analogue channel changes at most samples.
 _ANALOGUE_SHARE_OF_CHANGES = 0.3
@@ -36,14 +35,6 @@ def trigger_events(values: Array, sfreq: float, channel: str, *, idle_high: bool
     active = values[starts] != idle
     events = {"onset": starts[active] / sfreq, "duration": lengths[active] / sfreq}
     return event_table({**events, "name": values[starts[active]], "channel": channel})
-
-
-def merge_events(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Put the events of several sources into one table."""
-    filled = [table for table in tables if len(table)]
-    if len(filled) == 1:
-        return filled[0]
-    return event_table(pd.concat(filled, ignore_index=True) if filled else None)
 
 
 def close_pauses(

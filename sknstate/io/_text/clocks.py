@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .common import rate_from_interval
+from .._decoding import rate_from_interval
 from .names import SECONDS_PER
 from .numerals import TIME_OF_DAY
 

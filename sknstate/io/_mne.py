@@ -1,0 +1,108 @@
+"""What MNE's Raw and Epochs hold, in the terms of `Recording`'s arguments, and the way back."""
+
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._core.inputs import mne_marks, mne_positions, mne_units
+from .._core.marks import SEAMS, seam_samples
+from .._core.typing import Array
+from ._events.table import event_table, merge_events
+from ._events.triggers import trigger_events
+
+_MNE_SEAMS = SEAMS[:2]
+_SUMS_OF_TRIGGER_LINES = ["STI101", "STI 014"]
+_BIOSEMI_TRIGGER_BITS = 0xFFFF  # the higher bits report the amplifier's state
+_ELECTRODES = ("eeg", "ecog", "seeg", "dbs")
+
+
+def arguments_of(instance: Any) -> dict[str, Any]:
+    """Copy a Raw, or lay Epochs end to end."""
+    if not isinstance(instance, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(f"Expected mne.io.Raw or mne.Epochs, got {type(instance).__name__}.")
+    picks, channels = describe_channels(instance.info)
+    data = instance.get_data(verbose="error")
+    signals = data if len(picks) == len(instance.ch_names) else data[..., picks, :]
+    if isinstance(instance, mne.BaseEpochs):
+        if not len(signals):
+            raise ValueError("The Epochs hold no epoch: all were dropped. See their drop_log.")
+        return {"data": np.concatenate(signals, axis=1), **channels, **_describe_epochs(instance)}
+    annotations, joins = _annotations(instance)
+    kinds = instance.get_channel_types()
+    triggers = {instance.ch_names[index]: data[index] for index, kind in enumerate(kinds) if kind == "stim"}
+    events = merge_events([annotations, *_triggers(triggers, instance.info["sfreq"])])
+    return {"data": signals, **channels, "events": events, "joins": joins}
+
+
+def describe_channels(info: Any) -> tuple[list[int], dict[str, Any]]:
+    """Pick the channels that are no triggers, and give their facts and rate."""
+    kinds, units = info.get_channel_types(), mne_units(info)
+    picks = [index for index, kind in enumerate(kinds) if kind != "stim"]
+    if not picks:
+        raise ValueError("The recording has only trigger channels.")
+    names = [info["ch_names"][pick] for pick in picks]
+    return picks, {
+        "sfreq": info["sfreq"],
+        "ch_names": names,
+        "ch_types": [kinds[pick] for pick in picks],
+        "units": [units[pick] for pick in picks],
+        "bads": [name for name in info["bads"] if name in names],
+        "positions": mne_positions(info)[picks],
+    }
+
+
+def as_raw(recording: Any) -> Any:
+    """Copy a Recording into a RawArray."""
+    info = mne.create_info(recording.ch_names, recording.sfreq, recording.ch_types)
+    info["bads"] = list(recording.bads)
+    if recording.positions is not None:
+        _place_channels(info, recording.positions)
+    raw = mne.io.RawArray(recording.data.copy(), info, verbose="error")
+    seams = [(join / recording.sfreq, name) for join in recording.joins for name in _MNE_SEAMS]
+    events = merge_events([recording.events, event_table(seams)])
+    onsets, durations = events["onset"].to_numpy(), events["duration"].to_numpy()
+    return raw.set_annotations(mne.Annotations(onsets, durations, events["name"].tolist()))
+
+
+def _place_channels(info: Any, positions: Array) -> None:
+    # MNE's plots want digitised points too, which only a montage gives, and only to electrodes.
+    is_placed = np.isin(info.get_channel_types(), _ELECTRODES) & np.isfinite(positions).all(axis=1)
+    if electrodes := {info["ch_names"][index]: positions[index] for index in np.flatnonzero(is_placed)}:
+        montage = mne.channels.make_dig_montage(electrodes, coord_frame="head")
+        info.set_montage(montage, on_missing="ignore", verbose="error")
+    for channel, position in zip(info["chs"], positions, strict=True):
+        channel["loc"][:3] = position
+
+
+def _describe_epochs(epochs: Any) -> dict[str, Any]:
+    """Give an event at each epoch's time zero and one for each bad span, and the joins."""
+    sfreq, starts = epochs.info["sfreq"], np.arange(len(epochs.events)) * len(epochs.times)
+    by_code = {code: name for name, code in epochs.event_id.items()}
+    names = [by_code.get(code, code) for code in epochs.events[:, 2]]
+    events, joins = event_table({"onset": starts / sfreq - epochs.tmin, "name": names}), starts
+    if marks := mne_marks(epochs):
+        spans = np.concatenate([start + own.spans for start, own in zip(starts, marks, strict=True)])
+        bad = {"onset": spans[:, 0] / sfreq, "duration": np.diff(spans)[:, 0] / sfreq, "name": "BAD"}
+        events = merge_events([events, event_table(bad)])
+        joins = np.concatenate(
+            [starts, *(start + own.breaks for start, own in zip(starts, marks, strict=True))]
+        )
+    return {"events": events, "joins": joins}
+
+
+def _annotations(raw: Any) -> tuple[pd.DataFrame, Array]:
+    """Split the annotations into events and the samples at which pieces were joined."""
+    onsets = raw.annotations.onset - raw.first_time
+    names = np.array(raw.annotations.description.tolist(), dtype=object)
+    seam = np.isin(names, SEAMS)
+    events = {"onset": onsets[~seam], "duration": raw.annotations.duration[~seam], "name": names[~seam]}
+    return event_table(events), np.clip(seam_samples(onsets[seam], raw.info["sfreq"]), 0, raw.n_times)
+
+
+def _triggers(channels: dict[str, Array], sfreq: float) -> list[pd.DataFrame]:
+    if "Status" in channels:
+        channels["Status"] = np.nan_to_num(channels["Status"]).astype(np.int64) & _BIOSEMI_TRIGGER_BITS
+    names = [name for name in _SUMS_OF_TRIGGER_LINES if name in channels][:1] or list(channels)
+    return [trigger_events(channels[name], sfreq, name, idle_high=True) for name in names]

@@ -1,0 +1,1 @@
+"""Recordings from plain columns and arrays, whichever format held them."""
