@@ -1,8 +1,9 @@
 """Statistics of any sequence of state labels: microstates, hidden Markov states, map nodes.
 
 Labels are whole numbers from 0, with -1 for an unlabelled sample. They come as one recording,
-``(n_times,)``, as trials, ``(n_trials, n_times)``, or as a list of trials of unequal length. No segment and
-no transition reaches across a trial's edge or an unlabelled sample.
+``(n_times,)``, as trials, ``(n_trials, n_times)``, or as a list of trials of unequal length. Labels from a
+model's ``predict`` know their rate, times and breaks, if its input did. Nothing is counted across a trial's
+edge, a break or an unlabelled sample.
 """
 
 from ._information import auto_information, entropy_rate, state_entropy

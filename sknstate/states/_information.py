@@ -33,7 +33,7 @@ def entropy_rate(labels: LabelsLike, history: int = 1) -> float:
     Parameters
     ----------
     labels : array of shape (n_times,) or (n_trials, n_times), or list of (n_times_i,)
-        States from 0; -1 is unlabelled. No history reaches across a trial's edge or an unlabelled sample.
+        States from 0; -1 is unlabelled. No history reaches across an edge, a break or an unlabelled sample.
     history : int, default=1
         How many earlier labels are known. The estimate is too low unless there are many more samples than
         distinct histories.
@@ -45,10 +45,9 @@ def entropy_rate(labels: LabelsLike, history: int = 1) -> float:
     """
     history = check_integer("history", history, minimum=0)
     sequences = check_sequences(labels)
-    values, trial = sequences.values, sequences.trial_of_sample
+    values, stretch = sequences.values, sequences.stretch_of_sample
     ends = np.arange(history, len(values))
-    n_gaps = np.concatenate([[0], np.cumsum(values == UNLABELLED)])
-    ends = ends[(trial[ends] == trial[ends - history]) & (n_gaps[ends + 1] == n_gaps[ends - history])]
+    ends = ends[(stretch[ends] == stretch[ends - history]) & (values[ends] != UNLABELLED)]
     words = np.zeros(len(ends), dtype=np.int64)
     known = 0.0
     for lag in range(history, -1, -1):
@@ -64,7 +63,7 @@ def auto_information(labels: LabelsLike, lags: Iterable[int]) -> Array:
     Parameters
     ----------
     labels : array of shape (n_times,) or (n_trials, n_times), or list of (n_times_i,)
-        States from 0; -1 is unlabelled. Both labels of a pair are of one trial.
+        States from 0; -1 is unlabelled. No pair reaches across an edge, a break or an unlabelled sample.
     lags : iterable of int
         In samples, from 0.
 

@@ -1,5 +1,6 @@
 """Pairing the states of two fits, which number them differently."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn.utils import check_array
 
-from .._core.sequences import UNLABELLED, LabelsLike, Sequences, check_sequences, count_pairs, divide
+from .._core.sequences import UNLABELLED, LabelsLike, check_sequences, count_pairs, divide
 from .._core.typing import Array, Mirrored
 
 
@@ -31,7 +32,7 @@ def match_states(labels: LabelsLike, reference: LabelsLike) -> Mirrored:
     overlap = count_pairs(ours.values, theirs.values, (n_states, n_states))
     _, partners = linear_sum_assignment(overlap, maximize=True)
     renumbered = np.append(partners, UNLABELLED)[ours.values]
-    return Sequences(renumbered, ours.bounds, n_states, ours.shape).mirror()
+    return replace(ours, values=renumbered, n_states=n_states).mirror()
 
 
 def match_patterns(patterns: Any, template: Any, *, ignore_sign: bool = True) -> pd.DataFrame:

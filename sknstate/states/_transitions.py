@@ -15,7 +15,7 @@ def observed_transitions(
     Parameters
     ----------
     labels : array of shape (n_times,) or (n_trials, n_times), or list of (n_times_i,)
-        States from 0; -1 is unlabelled. Nothing is counted across a trial's edge or an unlabelled sample.
+        States from 0; -1 is unlabelled. Nothing is counted across an edge, a break or an unlabelled sample.
     n_states : int, optional
         By default, the highest label plus one.
     repeats : bool, default=False
@@ -67,17 +67,17 @@ def expected_transitions(
 
 
 def count_lagged(sequences: Sequences, lag: int) -> Array:
-    """Count the pairs of states `lag` samples apart within a trial, (n_states, n_states)."""
+    """Count the pairs of states `lag` samples apart within a labelled stretch, (n_states, n_states)."""
     n_pairs = max(len(sequences.values) - lag, 0)
-    trial = sequences.trial_of_sample
-    later = np.where(trial[:n_pairs] == trial[lag:], sequences.values[lag:], UNLABELLED)
+    stretch = sequences.stretch_of_sample
+    later = np.where(stretch[:n_pairs] == stretch[lag:], sequences.values[lag:], UNLABELLED)
     return count_pairs(sequences.values[:n_pairs], later, (sequences.n_states, sequences.n_states))
 
 
 def transitions_per_trial(sequences: Sequences) -> Array:
     """Give each trial's probabilities of going from one state to another, (n_trials, n_states, n_states)."""
     runs, n_states = sequences.runs, sequences.n_states
-    goes_on = (runs.trial[:-1] == runs.trial[1:]) & (runs.state[:-1] != UNLABELLED)
+    goes_on = runs.stretch[:-1] == runs.stretch[1:]
     rows = np.where(goes_on, runs.trial[:-1] * n_states + runs.state[:-1], UNLABELLED)
     counts = count_pairs(rows, runs.state[1:], (sequences.n_trials * n_states, n_states))
     return normalize_rows(counts).reshape(-1, n_states, n_states)

@@ -6,6 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import mutual_info_score
 
 from sknstate import states
+from sknstate._core.array import attach_each
+from sknstate._core.facts import Facts
+from sknstate._core.marks import Marks
 
 
 def random_trials(seed):
@@ -95,9 +98,8 @@ def test_information_of_known_sequences():
 
 def test_auto_information_equals_scikit_learns():
     trials = random_trials(1)
-    pairs = np.array(
-        [pair for trial in trials for pair in zip(trial, trial[2:], strict=False) if min(pair) >= 0]
-    )
+    windows = [trial[first : first + 3] for trial in trials for first in range(len(trial) - 2)]
+    pairs = np.array([window[::2] for window in windows if min(window) >= 0])
     expected = [states.state_entropy(trials), mutual_info_score(*pairs.T) / np.log(2), np.nan]
     assert_allclose(states.auto_information(trials, [0, 2, 1000]), expected)
 
@@ -137,3 +139,55 @@ def test_patterns_are_matched_with_or_without_sign():
 def test_bad_labels(labels, message):
     with pytest.raises(ValueError, match=message):
         states.summarize_states(labels, 100, n_states=3)
+
+
+def with_facts(trials, seed):
+    """Give trials a rate, bad spans and breaks; return them, and their unbroken labelled pieces."""
+    rng = np.random.default_rng(seed)
+    marks = [Marks.of(len(trial), [(9, 11)], rng.integers(0, len(trial), 3)) for trial in trials]
+    pieces = [
+        np.array(list(run))
+        for trial, mark in zip(trials, marks, strict=True)
+        for part in np.split(np.where(mark.mask(), -1, trial), mark.breaks)
+        for is_labelled, run in groupby(part, lambda label: label >= 0)
+        if is_labelled
+    ]
+    return attach_each(trials, Facts(50.0, -0.5, marks=marks)), pieces
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_labels_with_breaks_equal_their_pieces(seed):
+    labels, pieces = with_facts(random_trials(seed), seed)
+    every = ["occurrence", "duration", "coverage", "interval", "switching_rate"]
+    table = states.summarize_states(labels, statistics=every)
+    assert_allclose(table, states.summarize_states(pieces, 50, statistics=every))
+    assert_allclose(np.hstack(states.dwell_times(labels)), np.hstack(states.dwell_times(pieces, 50)))
+    for measure in (
+        lambda labels: states.observed_transitions(labels, repeats=True),
+        lambda labels: states.expected_transitions(labels, shuffle="segments"),
+        lambda labels: states.entropy_rate(labels, 2),
+        lambda labels: states.auto_information(labels, [1, 4]),
+        lambda labels: states.find_segments(states.drop_edge_segments(labels))["state"],
+    ):
+        assert_allclose(measure(labels), measure(pieces))
+
+    for state in range(3):
+        gaps = np.concatenate([np.diff(np.flatnonzero(piece == state)) - 1 for piece in pieces])
+        assert_allclose(table["interval"][state], gaps[gaps > 0].mean() / 50 if gaps.any() else np.nan)
+    n_switches = sum(np.count_nonzero(np.diff(piece)) for piece in pieces)
+    assert_allclose(table["switching_rate"], 50 * n_switches / sum(map(len, pieces)))
+
+
+def test_rate_and_times_come_from_the_labels_and_stay_with_them():
+    labels, _ = with_facts(random_trials(0), 0)
+    segments = states.find_segments(labels)
+    assert_allclose(segments["onset"], segments["start"] / 50 - 0.5)
+    for result in (states.drop_edge_segments(labels), states.match_states(labels, labels)):
+        assert (result[1].sfreq, result[1].tmin) == (50, -0.5)
+        assert_array_equal(result[1].breaks, labels[1].breaks)
+    with pytest.raises(ValueError, match=r"100 Hz.* 50 Hz"):
+        states.summarize_states(labels, 100)
+    with pytest.raises(ValueError, match=r"tmin is 0 s.* -0.5 s"):
+        states.find_segments(labels, tmin=0)
+    with pytest.raises(ValueError, match="rate is unknown"):
+        states.dwell_times([0, 1])

@@ -3,15 +3,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.cluster import KMeans
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sknstate import GTM, DelayEmbedding, GaussianHMM, MicrostateKMeans, StateStatistics
+from sknstate import GTM, DelayEmbedding, GaussianHMM, MicrostateKMeans, SignalArray, StateStatistics
 from sknstate.datasets import make_microstates
 from sknstate.states import drop_edge_segments, observed_transitions, summarize_states
 
@@ -50,8 +50,28 @@ def test_scikit_learns_clusterers_label_trials(data):
     assert_allclose(statistics.summary(data.X, per_trial=True).loc[0], summarize_states(labels, data.sfreq))
     frozen = StateStatistics(FrozenEstimator(statistics.estimator_), data.sfreq)
     assert_allclose(frozen.fit_transform(data.X[:2]), statistics.transform(data.X[:2]))
+    thinning = FunctionTransformer(lambda rows: rows[::2])
     with pytest.raises(ValueError, match="must keep every sample"):
-        StateStatistics(make_pipeline(DelayEmbedding(3), KMeans(3)), data.sfreq).fit(list(data.X))
+        StateStatistics(make_pipeline(thinning, KMeans(3)), data.sfreq).fit(list(data.X))
+
+
+@pytest.mark.parametrize("steps", [[], [StandardScaler(), DelayEmbedding(2, hop=2), StandardScaler()]])
+def test_scikit_learns_clusterers_see_no_bad_sample(data, steps):
+    bad = np.zeros((6, 200), dtype=bool)
+    bad[1, 50:80] = bad[4] = True
+    statistics = StateStatistics(make_pipeline(*steps, KMeans(3, random_state=0)))
+    pieces = [data.X[0], data.X[1, :, :50], data.X[1, :, 80:], *data.X[[2, 3, 5]]]
+    expected = clone(statistics).set_params(sfreq=125 if steps else 250).fit(pieces).summary(pieces)
+    X = SignalArray(np.where(bad[:, np.newaxis], np.nan, data.X), 250, bad=bad)
+    assert_allclose(statistics.fit(X).summary(X), expected)
+
+
+def test_interval_and_switching_rate_on_request(data):
+    X = SignalArray(data.maps[np.repeat([0, 1, 0, 2, 1], [10, 20, 10, 30, 30])], 100)
+    statistics = StateStatistics(known_maps(data), statistics=["interval", "switching_rate"])
+    assert_allclose(statistics.fit_transform(X), [[0.2, 0.4, 0, 0, 4]])
+    assert list(statistics.get_feature_names_out()[-2:]) == ["interval_3", "switching_rate"]
+    assert list(statistics.summary(X))[3:] == ["interval", "switching_rate"]
 
 
 def test_transitions_and_dropped_edges(data):
@@ -95,8 +115,11 @@ def test_the_rate_is_never_guessed(data):
     with pytest.raises(ValueError, match="sampling rate is unknown"):
         statistics.fit(data.X)
     thinning = make_pipeline(DelayEmbedding(1, hop=5), known_maps(data))
+    assert StateStatistics(thinning).fit(epochs(250)).sfreq_ == 50
     with pytest.raises(ValueError, match="labels per second"):
-        StateStatistics(thinning).fit(epochs(250))
+        StateStatistics(thinning).fit(data.X)
+    with pytest.raises(ValueError, match=r"250 Hz.* 50 Hz"):
+        StateStatistics(thinning, sfreq=250).fit(epochs(250))
     assert StateStatistics(thinning, sfreq=50).fit(epochs(250)).transform(epochs(250)).shape == (6, 12)
 
 

@@ -11,7 +11,7 @@ CASES = [
         options={
             "estimator": [MicrostateKMeans(2, n_init=1, random_state=0)],
             "sfreq": [50],
-            "statistics": ["occurrence", "duration", "coverage", "transitions"],
+            "statistics": ["occurrence", "duration", "coverage", "interval", "switching_rate", "transitions"],
             "drop_edges": [True],
         },
         nature=("a 2-D array is one recording, which gives one row",),
