@@ -1,5 +1,6 @@
 """Recordings from files and live amplifiers, and the reader that cuts them into trials."""
 
+from ._covariances import RecordingCovariances
 from ._live.opening import open_stream
 from ._live.stream import Stream
 from ._read import read_recording
@@ -12,6 +13,7 @@ from ._trials import find_trials
 __all__ = [
     "HardwareReader",
     "Recording",
+    "RecordingCovariances",
     "Stream",
     "TrialSource",
     "find_stimuli",

@@ -1,0 +1,133 @@
+"""Covariances of trials, whitened by the recording that each came from."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.base import TrialTableTransformer
+from .._core.channels import channel_key
+from .._core.covariances import sample_covariances, shrink
+from .._core.parameters import check_option, check_positive
+from .._core.threads import serial_blas
+from .._core.typing import Array
+from .._core.validation import check_signals
+from ._reader import HardwareReader
+from ._tiling import summarize_recordings
+
+# The rows of the 10-05 system from FC to CP, which lie over the motor and somatosensory cortex.
+_SENSORIMOTOR = re.compile(r"(fc|fcc|c|ccp|cp)([1-6]h?|z)")
+_MOST_TILES = 60
+
+
+class RecordingCovariances(TrialTableTransformer):
+    """Read trials and give their covariances, whitened so that each recording's mean is the identity.
+
+    Electrode contact and background activity drift from one recording to the next, and shift all features.
+    Whitening takes that drift out. With one band and one area, the output suits `CSPTransformer` and
+    pyRiemann's estimators.
+
+    Parameters
+    ----------
+    reader : HardwareReader
+        Cuts and filters the epochs.
+    adapt : bool, default=True
+        True whitens each recording by the log-Euclidean mean over its whole signal, which **uses unlabelled
+        test data** and looks ahead. False whitens all by the mean of the training trials.
+    areas : {"all", "sensorimotor"} or a sequence of them, default="all"
+        Sets of channels, each whitened on its own. "sensorimotor" is the rows FC, C and CP of the 10-05
+        system, or all channels where fewer than three have such names. Channels outside it are set to zero.
+    reg : float, default=0.005
+        Shrinkage of every covariance, above 0, so that rank-deficient data can be whitened.
+
+    Attributes
+    ----------
+    reader_ : HardwareReader
+    areas_ : ndarray of bool, shape (n_areas, n_channels)
+        Which of ``reader_.channels_`` are in each area.
+    whiteners_ : ndarray of shape (n_areas, n_bands, n_channels, n_channels), or None if `adapt`
+    """
+
+    __module__ = "sknstate.pipelines"  # its public home, under which it is pickled
+
+    def __init__(
+        self,
+        reader: HardwareReader,
+        *,
+        adapt: bool = True,
+        areas: str | Sequence[str] = "all",
+        reg: float = 0.005,
+    ) -> None:
+        self.reader = reader
+        self.adapt = adapt
+        self.areas = areas
+        self.reg = reg
+
+    def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+        """Fit the reader to a table of trials and, unless `adapt`, learn the whitening from them."""
+        check_option("adapt", self.adapt, (True, False))
+        if check_positive("reg", self.reg) > 1:
+            raise ValueError(f"reg must be at most 1, got {self.reg!r}.")
+        self.reader_ = clone(self.reader).fit(X)
+        names = [self.areas] if isinstance(self.areas, str) else self.areas
+        self.areas_ = np.array([_area_channels(name, self.reader_.channels_) for name in names])
+        with serial_blas():
+            self.whiteners_ = None if self.adapt else self._whiteners(self.reader_.transform(X), "X")
+        return self
+
+    def transform(self, X: pd.DataFrame) -> Array:
+        """Return (n_trials, n_areas, n_bands, n_channels, n_channels), without unit.
+
+        The axis of areas is left out if `areas` is a string, and then that of bands if there is one band.
+        """
+        check_is_fitted(self)
+        with serial_blas():
+            epochs = self.reader_.transform(X)
+            check_signals(epochs)
+            covariances = self._covariances(epochs)
+            if self.whiteners_ is not None:
+                covariances = self.whiteners_ @ covariances @ self.whiteners_
+            else:
+                key = type(self), self.areas_, self.reg
+                for rows, whiteners in summarize_recordings(
+                    X, self.reader_, _MOST_TILES, self._whiteners, key
+                ):
+                    covariances[rows] = whiteners @ covariances[rows] @ whiteners
+        if not isinstance(self.areas, str):
+            return covariances
+        return covariances[:, 0, 0] if covariances.shape[2] == 1 else covariances[:, 0]
+
+    def _covariances(self, epochs: Array) -> Array:
+        n_channels = self.areas_.shape[1]
+        whole = sample_covariances(epochs.reshape(-1, n_channels, epochs.shape[2]))
+        whole = whole.reshape(len(epochs), -1, n_channels, n_channels)
+        covariances = np.zeros((len(epochs), len(self.areas_), *whole.shape[1:]))
+        for index, area in enumerate(self.areas_):
+            block: Any = (..., *np.ix_(area, area))
+            covariances[:, index][block] = shrink(whole[block], self.reg)
+        return covariances
+
+    def _whiteners(self, epochs: Array, name: Any) -> Array:
+        from pyriemann.geometry.base import expm, logm
+
+        covariances = self._covariances(epochs[np.isfinite(epochs).all(axis=(1, 2))])
+        powers = np.trace(covariances, axis1=3, axis2=4)
+        # A flat stretch would drag a mean of logarithms far down.
+        usable = (powers > 1e-3 * np.quantile(powers, 0.75, axis=0)).all(axis=(1, 2))
+        if not usable.any():
+            raise ValueError(f"{name} is flat on the chosen channels. Check the channels and the recording.")
+        whiteners = np.zeros(covariances.shape[1:])
+        for index, area in enumerate(self.areas_):
+            block: Any = (..., *np.ix_(area, area))
+            whiteners[index][block] = expm(-0.5 * logm(covariances[usable, index][block]).mean(axis=0))
+        return whiteners
+
+
+def _area_channels(area: str, ch_names: list[str]) -> list[bool]:
+    check_option("areas", area, ("all", "sensorimotor"))
+    sensorimotor = [bool(_SENSORIMOTOR.fullmatch(channel_key(name))) for name in ch_names]
+    return sensorimotor if area == "sensorimotor" and sum(sensorimotor) >= 3 else [True] * len(ch_names)
