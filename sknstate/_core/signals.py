@@ -149,6 +149,14 @@ class Signals:
         marks = self.marks(index)
         return kernel_array(self.trials[index][:, ~marks.mask()]) if len(marks.spans) else self.trial(index)
 
+    def without_bad(self, least: int = 1) -> tuple["Signals", Array]:
+        """Return `good_samples` of the trials that keep `least` or more, and the indices of those trials."""
+        if not self.n_bad:
+            return self, np.arange(self.n_trials)
+        n_bad = np.array([self.marks(index).n_bad for index in range(self.n_trials)])
+        kept = np.flatnonzero((n_bad == 0) | (self.lengths - n_bad >= least))
+        return Signals([self.good_samples(index) for index in kept.tolist()], "list"), kept
+
     def rows(self, start: int = 0, stop: int | None = None, out: Array | None = None) -> Array:
         """Copy time points of the trials laid end to end, as float64 of shape (n_rows, n_channels)."""
         stop = self.n_samples if stop is None else min(stop, self.n_samples)

@@ -1,5 +1,6 @@
 """The one validation layer: every input form becomes `Signals`, or gets an error that says what to do."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -57,6 +58,17 @@ def validate_signals(
         _require_fitted_channels(estimator, signals)
         _require_fitted_rate(estimator, signals)
     return signals if whole else signals.good()
+
+
+def warn_of_bad_trials(trials: Sequence[int] | Array, consequence: str) -> None:
+    """Warn of trials that need a row in a result, though too little of them is good to give one."""
+    if len(trials):
+        listed = ", ".join(map(str, trials[:10])) + (" and more" if len(trials) > 10 else "")
+        warnings.warn(
+            f"Too much of trial {listed} is marked bad, so {consequence}. Leave such trials out, as with "
+            "find_trials(..., tmin=, tmax=, max_bad=0.5).",
+            stacklevel=3,
+        )
 
 
 def validate_features(estimator: Any, X: Any, *, reset: bool) -> Array:

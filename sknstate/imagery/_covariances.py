@@ -31,6 +31,8 @@ def are_covariances(signals: Signals) -> bool:
     n_channels = signals.n_channels
     if signals.form == "continuous" or n_channels == 1 or (signals.lengths != n_channels).any():
         return False
+    if signals.facts.marks is not None:
+        return False
     matrices = np.asarray(signals.trials, dtype=float)
     return bool(np.abs(matrices - matrices.mT).max() < 1e-5 * np.abs(matrices).max())
 

@@ -15,7 +15,7 @@ from .._core.signals import Signals
 from .._core.signs import peak_signs
 from .._core.threads import serial_blas
 from .._core.typing import Array, SignalsLike
-from .._core.validation import check_labels, validate_signals
+from .._core.validation import check_labels, validate_signals, warn_of_bad_trials
 from ._covariances import (
     COV_ESTIMATORS,
     METRICS,
@@ -44,6 +44,9 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
     `X` is band-passed trials, (n_trials, n_channels, n_times), or their covariance matrices, which are
     recognised by their symmetry. One continuous recording, (n_samples, n_channels), with a label for each
     sample, gives each sample's instantaneous log-power.
+
+    Samples marked bad are left out. A trial with nothing else has no say in the filters, and since a Pipeline
+    needs a row for it, it gets a warning and the features of the average class.
 
     Parameters
     ----------
@@ -79,6 +82,8 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         The channels' means, if fitted on one continuous recording.
     """
 
+    _rate_matters = False
+
     def __init__(
         self,
         n_components: int = 4,
@@ -106,20 +111,21 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
     def fit_transform(self, X: SignalsLike, y: Any = None) -> Array:
         """Fit, and return the features of `X` without reading it again."""
         signals, covariances = self._fit(X, y)
-        if signals.form == "continuous":
+        if signals.form == "continuous" or len(covariances) < signals.n_trials:
             return self._features(self._variances(signals))
         return self._features(_filtered(self.filters_, covariances))
 
     def transform(self, X: SignalsLike) -> Array:
         """Return log-variance features of shape (n_trials, n_components)."""
-        return self._features(self._variances(validate_signals(self, X, reset=False, finite=False)))
+        signals = validate_signals(self, X, reset=False, finite=False, whole=True)
+        return self._features(self._variances(signals))
 
     def _fit(self, X: SignalsLike, y: Any) -> tuple[Signals, Array]:
         check_integer("n_components", self.n_components)
         check_option("cov_estimator", self.cov_estimator, COV_ESTIMATORS)
         check_option("metric", self.metric, METRICS)
         reg = 0.0 if self.reg is None else check_number("reg", self.reg, 0, 1)
-        signals = validate_signals(self, X, reset=True, finite=False)
+        signals = validate_signals(self, X, reset=True, finite=False, whole=True)
         trials, codes = self._labelled_trials(signals, y)
 
         precomputed = are_covariances(trials)
@@ -142,17 +148,23 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         return np.array([mean_covariance(shrink(estimates[rows], reg), self.metric) for rows in members])
 
     def _labelled_trials(self, signals: Signals, y: Any) -> tuple[Signals, Array]:
-        """Return trials and their class indices; each class of a continuous recording is one trial."""
+        """Return good trials and their class indices; each class of a continuous recording is one trial."""
         if signals.form != "continuous":
             self.classes_, codes = check_labels(y, signals.n_trials)
             self.mean_ = None
-            return signals, codes
+            trials, kept = _measurable(signals)
+            return trials, self._require_every_class(codes[kept])
         signals.require_finite()
         self.classes_, codes = check_labels(y, signals.n_samples, "time points (the rows of a 2-D array)")
-        recording = signals.trial(0)
+        recording, codes = signals.good_samples(0), self._require_every_class(codes[~signals.marks(0).mask()])
         self.mean_ = recording.mean(axis=1)
         every_class = np.arange(len(self.classes_))
         return Signals([recording[:, codes == code] for code in every_class], "list"), every_class
+
+    def _require_every_class(self, codes: Array) -> Array:
+        if missing := np.delete(self.classes_, codes).tolist():
+            raise ValueError(f"All of class {missing[0]!r} is marked bad. Check the annotations, or drop it.")
+        return codes
 
     def _set_filters(self, means: Array, priors: Array, basis: Array, data_covariance: Array) -> None:
         self.rank_ = len(basis)
@@ -184,10 +196,22 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
                     "(1, n_channels, n_times)."
                 )
             signals.require_finite()
-            return ((signals.rows() - self.mean_) @ self.filters_.T) ** 2
+            variances = ((signals.rows() - self.mean_) @ self.filters_.T) ** 2
+            variances[signals.marks(0).mask()] = 1.0
+            warn_of_bad_trials([0] * bool(signals.n_bad), "its bad samples get the average class's features")
+            return variances
         if are_covariances(signals):
             return map_batches(lambda batch: _filtered(self.filters_, batch), signals, self.n_jobs)
-        return map_batches(lambda batch: (self.filters_ @ batch).var(axis=2), signals, self.n_jobs)
+        trials, kept = _measurable(signals)
+        variances = np.ones((signals.n_trials, len(self.filters_)))
+        if len(kept):
+            variances[kept] = map_batches(
+                lambda batch: (self.filters_ @ batch).var(axis=2), trials, self.n_jobs
+            )
+        if len(kept) < signals.n_trials:
+            lost = np.delete(np.arange(signals.n_trials), kept)
+            warn_of_bad_trials(lost, "it gets the features of the average class")
+        return variances
 
     def _features(self, variances: Array) -> Array:
         variances = np.maximum(variances, _SMALLEST_VARIANCE)
@@ -203,6 +227,13 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+def _measurable(signals: Signals) -> tuple[Signals, Array]:
+    """Return the good samples of the trials that have enough for a variance, and those trials' indices."""
+    if signals.n_bad:
+        signals.require_finite()  # now, while an error can still give the true trial and sample
+    return signals.without_bad(least=2)
 
 
 def _filtered(filters: Array, covariances: Array) -> Array:

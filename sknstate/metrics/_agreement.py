@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
+from .._core.array import carried
+from .._core.signals import UNLABELLED
 from .._core.typing import Array
 
 
@@ -22,7 +24,7 @@ def normalized_mutual_information(y_true: Any, labels: Any) -> float:
     y_true : array of shape (n_trials,), or shaped like `labels`
         At least two classes. A trial's label holds for each of its time points.
     labels : array of shape (n_trials,) or (n_trials, n_times), or list of (n_times_i,)
-        A cluster for each trial, or a state for each time point.
+        A cluster for each trial, or a state for each time point. Unlabelled time points (-1) are left out.
 
     Returns
     -------
@@ -48,7 +50,7 @@ def clustering_accuracy(y_true: Any, labels: Any) -> float:
     y_true : array of shape (n_trials,), or shaped like `labels`
         A trial's label holds for each of its time points.
     labels : array of shape (n_trials,) or (n_trials, n_times), or list of (n_times_i,)
-        A cluster for each trial, or a state for each time point.
+        A cluster for each trial, or a state for each time point. Unlabelled time points (-1) are left out.
 
     Returns
     -------
@@ -83,9 +85,20 @@ def _contingency(y_true: Any, labels: Any) -> Array:
             f"Trial {trial} has {true_lengths[trial]} values in y_true, but {lengths[trial]} in labels. "
             "Give y_true one label for each trial, or one for each of its time points."
         )
+    if not (is_labelled := _is_labelled(labels)).any():
+        raise ValueError("Every time point of labels is unlabelled. Check the signal's bad spans.")
+    true, found = (np.unique(codes[is_labelled], return_inverse=True)[1] for codes in (true, found))
     counts = np.zeros((true.max() + 1, found.max() + 1))
     np.add.at(counts, (true, found), 1)
     return counts
+
+
+def _is_labelled(labels: Any) -> Array:
+    """Among trials, -1 may be a cluster like any other; among time points it is no label."""
+    values = labels if isinstance(labels, list | tuple) else np.asarray(labels)
+    if np.ndim(values[0]) > 0:
+        return np.concatenate(values) != UNLABELLED
+    return np.asarray(values) != UNLABELLED if carried(labels)[1] else np.ones(len(values), dtype=bool)
 
 
 def _flatten(labels: Any, name: str) -> tuple[Array, Array]:

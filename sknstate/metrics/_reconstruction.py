@@ -3,22 +3,11 @@
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.steps import last_step
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_signals
-
-
-def last_step(model: Any, X: Any) -> tuple[Any, Any]:
-    """Give the estimator at the end of a fitted Pipeline or search, and `X` as it reaches that estimator."""
-    if hasattr(model, "best_estimator_"):
-        return last_step(model.best_estimator_, X)
-    if isinstance(model, Pipeline):
-        for _, step in model.steps[:-1]:
-            X = X if step is None or step == "passthrough" else step.transform(X)
-        return last_step(model[-1], X)
-    return model, X
 
 
 def leave_one_channel_out_error(model: Any, X: SignalsLike, **options: Any) -> Array:
@@ -42,7 +31,8 @@ def leave_one_channel_out_error(model: Any, X: SignalsLike, **options: Any) -> A
     Returns
     -------
     ndarray of shape (n_trials,)
-        In the signal's unit, squared. One recording counts as one trial.
+        In the signal's unit, squared. One recording counts as one trial. Bad samples are left out, and a
+        trial that has no other gets NaN.
     """
     check_is_fitted(model)
     model, X = last_step(model, X)
@@ -51,10 +41,15 @@ def leave_one_channel_out_error(model: Any, X: SignalsLike, **options: Any) -> A
             f"{type(model).__name__} has no reconstruct method, so it cannot predict a channel from the "
             "others. Use a model such as HMFA or GPFA, or another metric."
         )
-    predicted = check_signals(model.reconstruct(X, **options))
-    actual = check_signals(X, ch_names=getattr(model, "feature_names_in_", None))
-    pairs = zip(predicted.trials, actual.trials, strict=True)
-    return np.array([np.sum((guess - trial) ** 2) for guess, trial in pairs])
+    predicted = check_signals(model.reconstruct(X, **options), finite=False, whole=True)
+    actual = check_signals(X, ch_names=getattr(model, "feature_names_in_", None), whole=True)
+    errors = np.full(actual.n_trials, np.nan)
+    for index in range(actual.n_trials):
+        if (is_good := ~actual.marks(index).mask()).any():
+            errors[index] = np.sum(
+                (predicted.trials[index][:, is_good] - actual.trials[index][:, is_good]) ** 2
+            )
+    return errors
 
 
 def leave_one_channel_out_scorer(estimator: Any, X: SignalsLike, y: Any = None, **options: Any) -> float:
@@ -62,4 +57,4 @@ def leave_one_channel_out_scorer(estimator: Any, X: SignalsLike, y: Any = None, 
 
     Search only the last step's parameters with it, since the other steps change the signal to be predicted.
     """
-    return -float(leave_one_channel_out_error(estimator, X, **options).mean())
+    return -float(np.nanmean(leave_one_channel_out_error(estimator, X, **options)))

@@ -18,9 +18,9 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._core.em import spawn_generators
 from .._core.parameters import check_number
+from .._core.steps import last_step
 from .._core.typing import Array, Seed
 from .._core.validation import check_labels, check_signals
-from ..metrics._reconstruction import last_step
 from ._folds import Fold, check_train_sizes, make_folds
 from ._result import ModelComparison, paired_tests, tally
 from ._scoring import Metric, resolve_scoring, unfitted_last_step
@@ -133,7 +133,7 @@ def _name_models(models: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
 def _count_trials(X: Any) -> int:
     if hasattr(X, "columns") and "source" in X.columns:
         return len(X)
-    signals = check_signals(X)
+    signals = check_signals(X, whole=True)
     if signals.form == "continuous":
         raise ValueError(
             "X is one recording, but folds are made of trials. Cut it into (n_trials, n_channels, n_times)."
@@ -187,7 +187,8 @@ def _fit_and_score(
         for name, metric in metrics.items():
             estimator, X_test = last if metric.method else whole
             score, parts = metric.measure(estimator, X_test, y_test, fold.sets)
-            if not np.isfinite([score, *parts]).all():
+            is_left_out = np.isnan(parts) & metric.per_trial  # a trial with no good sample
+            if not (np.isfinite(score) and (np.isfinite(parts) | is_left_out).all()):
                 raise ValueError(f"The metric {name!r} is not finite on some of the test trials.")
             outcome.scores[name] = score, parts
     except Exception as error:  # one failure must not cost all the other fits

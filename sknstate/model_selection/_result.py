@@ -77,7 +77,8 @@ def paired_tests(
         for first, second in matches:
             if first in values and second in values:
                 differences = values[first] - values[second]
-                differences[np.abs(differences) <= _ROUNDING * np.abs(values[first]).max()] = 0.0
+                differences[np.abs(differences) <= _ROUNDING * np.nanmax(np.abs(values[first]))] = 0.0
+                differences = differences[~np.isnan(differences)]  # trials with no good sample
                 p_value, first_is_higher = _signed_rank_test(differences)
                 leader = first[0] if first_is_higher == higher_is_better[metric] else second[0]
                 names = (metric, train_size, first[0], second[0], first[1], second[1])

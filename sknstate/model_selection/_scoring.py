@@ -10,14 +10,16 @@ from sklearn.metrics import get_scorer, get_scorer_names
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
+from .._core.array import SignalArray
 from .._core.typing import Array
-from ..metrics._agreement import (
+from ..metrics import (
     clustering_accuracy,
     clustering_accuracy_scorer,
+    leave_one_channel_out_error,
+    leave_one_channel_out_scorer,
     normalized_mutual_information,
     normalized_mutual_information_scorer,
 )
-from ..metrics._reconstruction import leave_one_channel_out_error, leave_one_channel_out_scorer
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,15 @@ def unfitted_last_step(model: Any) -> Any:
 
 def _prediction_error(model: Any, X: Any, y: Any, sets: list[Array]) -> tuple[float, Any]:
     errors = leave_one_channel_out_error(model, X)
-    return errors.mean(), errors
+    return float(np.nanmean(errors)), errors
 
 
 def _log_likelihood(model: Any, X: Any, y: Any, sets: list[Array]) -> tuple[float, Any]:
-    trials = [np.ravel(trial) for trial in model.score_samples(X)]
-    return np.concatenate(trials).mean(), [trial.mean() for trial in trials]
+    trials = [
+        np.asarray(trial)[~trial.bad] if isinstance(trial, SignalArray) else np.ravel(trial)
+        for trial in model.score_samples(X)
+    ]
+    return np.concatenate(trials).mean(), [trial.mean() if len(trial) else np.nan for trial in trials]
 
 
 def _agreement(function: Any, model: Any, X: Any, y: Any, sets: list[Array]) -> tuple[float, Any]:

@@ -26,7 +26,8 @@ class GPFA(SignalTransformer):
     :math:`\tau_i` is learned. Time and memory grow linearly with the length of the trials, which may differ.
 
     ``transform`` gives the factors' posterior means, (n_trials, n_factors, n_times). It and `reconstruct`
-    look ahead in time, to the end of the trial; `score_samples` does not.
+    look ahead in time, to the end of the trial; `score_samples` does not. The processes start anew after a
+    break or a bad span.
 
     Parameters
     ----------
@@ -94,8 +95,8 @@ class GPFA(SignalTransformer):
 
     def score_samples(self, X: SignalsLike) -> Mirrored:
         """Give each time point's log-likelihood given the earlier ones in its trial, (n_trials, n_times)."""
-        signals = self._validate(X)
-        return signals.mirror_rows(self._log_likelihoods(signals))
+        signals = self._validate(X, whole=True).good(allow_none=True)
+        return signals.mirror_rows(self._log_likelihoods(signals), fill=0.0)
 
     def score(self, X: SignalsLike, y: Any = None) -> float:
         """Give the mean log-likelihood per time point."""
@@ -103,7 +104,7 @@ class GPFA(SignalTransformer):
 
     def reconstruct(self, X: SignalsLike) -> Mirrored:
         """Predict each channel from the whole trial of all the others; the output has the shape of `X`."""
-        signals = self._validate(X)
+        signals = self._validate(X, whole=True).good(allow_none=True)
         blocks, loadings = self._whiten(signals)
         readout = self.components_
         if self.n_reduced is not None:
@@ -116,7 +117,8 @@ class GPFA(SignalTransformer):
             observed = project(blocks, smoother.basis * is_seen[:, None], n_jobs=1)
             return smoother.means(observed, n_jobs=1)[0] @ readout[:, channel] + self.mean_[channel]
 
-        return signals.mirror_rows(np.array(map_threads(predict, range(signals.n_channels), self.n_jobs)).T)
+        predicted = np.array(map_threads(predict, range(signals.n_channels), self.n_jobs))
+        return signals.mirror_rows(predicted.T, facts=signals.whole.facts)
 
     def _fit(self, signals: Signals, y: Any) -> None:
         n_factors = check_n_factors(self.n_factors, signals)

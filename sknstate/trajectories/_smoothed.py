@@ -29,7 +29,8 @@ class SmoothedFactors(SignalTransformer):
 
     These are the two-stage baselines of Yu et al. (2009) and Omigbodun (2017, chapter 2). ``transform`` gives
     the trajectories, (n_trials, n_factors, n_times): in the signal's unit for PCA, and otherwise the
-    posterior means of factors of unit variance. It looks ahead in time by four kernel widths, within a trial.
+    posterior means of factors of unit variance. It looks ahead in time by four kernel widths, but never
+    across a trial's edge, a break or a bad span.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ class SmoothedFactors(SignalTransformer):
     kernel_width : float, default=0.14
         The kernel's standard deviation, in seconds. 0 does not smooth, and needs no `sfreq`.
     sfreq : float, optional
-        Sampling rate in Hz; by default that of an MNE input.
+        Sampling rate in Hz; by default that of the input.
     max_iter : int, default=1000
         For factor analysis. The other two have a closed form.
     tol : float, default=1e-5
@@ -84,8 +85,8 @@ class SmoothedFactors(SignalTransformer):
 
     def reconstruct(self, X: SignalsLike) -> Mirrored:
         """Predict each channel, unsmoothed, from all the others, smoothed; in the shape of `X`."""
-        signals = self._validate(X)
-        return signals.mirror_trials(self._reconstruct(signals))
+        signals = self._validate(X, whole=True).good(allow_none=True)
+        return signals.mirror_trials(self._reconstruct(signals), facts=signals.whole.facts)
 
     def score(self, X: SignalsLike, y: Any = None) -> float:
         """Give the share of variance that `reconstruct` predicts: 1 at best, and about 0 for the mean alone.
@@ -96,6 +97,10 @@ class SmoothedFactors(SignalTransformer):
         pairs = zip(self._reconstruct(signals), signals.trials, strict=True)
         error = sum(np.sum((predicted - trial) ** 2) for predicted, trial in pairs)
         return float(1 - error / (signals.n_samples * self.total_variance_))
+
+    @property
+    def _rate_matters(self) -> bool:  # type: ignore[override]
+        return hasattr(self, "sfreq_")
 
     def _fit(self, signals: Signals, y: Any) -> None:
         check_option("method", self.method, ("fa", "ppca", "pca"))
