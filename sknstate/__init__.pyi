@@ -29,12 +29,17 @@ from .microstates import MicrostateKMeans as MicrostateKMeans
 from .microstates import WelchPower as WelchPower
 from .pipelines import RecordingCovariances as RecordingCovariances
 from .pipelines import make_imagery_decoder as make_imagery_decoder
+from .pipelines import make_microstate_pipeline as make_microstate_pipeline
+from .pipelines import make_state_pipeline as make_state_pipeline
 from .preprocessing import BandPass as BandPass
 from .preprocessing import BandPower as BandPower
 from .preprocessing import CommonAverage as CommonAverage
 from .preprocessing import DelayEmbedding as DelayEmbedding
+from .preprocessing import DelayPCA as DelayPCA
 from .preprocessing import Detrend as Detrend
 from .preprocessing import DropOutlyingChannels as DropOutlyingChannels
+from .preprocessing import Envelope as Envelope
+from .preprocessing import MarkArtifacts as MarkArtifacts
 from .preprocessing import Notch as Notch
 from .preprocessing import Resample as Resample
 from .preprocessing import SelectChannels as SelectChannels

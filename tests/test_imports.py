@@ -37,6 +37,7 @@ MAY_IMPORT = {
     "datasets": SHARED | METHODS | {"io"},
     "metrics": SHARED | METHODS,
     "pipelines": SHARED | METHODS | {"io"},
+    "study": SHARED | METHODS | {"io", "pipelines"},
     "model_selection": SHARED | METHODS | {"metrics"},
     "plotting": SHARED | METHODS | {"metrics", "model_selection"},
     "cli": SHARED | METHODS | {"io", "datasets", "metrics", "pipelines", "model_selection", "plotting"},

@@ -68,6 +68,7 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
     _fill = np.nan
     # Whether `_fit` does without the samples, so that all of them may be bad.
     _learns_nothing = False
+    _takes_nan = False
 
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
         """Check the parameters against `X`, and learn from it what the transform needs.
@@ -78,7 +79,8 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
         y : array of shape (n_trials,), optional
             Used only where the class says so.
         """
-        self._fit(validate_signals(self, X, reset=True, whole=True).good(allow_none=self._learns_nothing), y)
+        signals = validate_signals(self, X, reset=True, finite=not self._takes_nan, whole=True)
+        self._fit(signals.good(allow_none=self._learns_nothing), y)
         return self
 
     def transform(self, X: SignalsLike) -> Mirrored:
@@ -91,7 +93,7 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
             last form only, since trials do not fit in a table.
         """
         signals = self._to_transform(self._validate(X, whole=True))
-        facts = self._output_facts(signals.whole.facts)
+        facts = self._output_facts(self._input_facts(signals.whole))
         return self._as_configured(
             signals.mirror_trials(self._transform(signals), fill=self._fill, facts=facts), X
         )
@@ -103,7 +105,7 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
         return np.array(self._output_names(list(channels)), dtype=object)
 
     def _validate(self, X: SignalsLike, *, whole: bool = False) -> Signals:
-        signals = validate_signals(self, X, reset=False, whole=True)
+        signals = validate_signals(self, X, reset=False, finite=not self._takes_nan, whole=True)
         if hasattr(self, "sfreq_") and self._rate_matters:
             sfreq = resolve_sfreq(self.sfreq_, signals.sfreq)
             signals = replace(signals, facts=replace(signals.facts, sfreq=sfreq))
@@ -122,6 +124,10 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
         """Give the output's facts from the input's: by default the same times, and channels of a new kind."""
         return facts.without_channels(facts.ch_names and self.get_feature_names_out().tolist())
 
+    def _input_facts(self, signals: Signals) -> Facts:
+        """Give the facts that `_output_facts` starts from. A step that marks samples adds its marks here."""
+        return signals.facts
+
     def _output_names(self, channels: list[str]) -> list[str]:
         return channels
 
@@ -136,6 +142,10 @@ class BlockTransformer(SignalTransformer):
 
     _mixes_channels = False
     _learns_nothing = True
+
+    def _reach(self) -> int:
+        """Count the samples on each side that a step which mixes channels needs for a time point."""
+        return 0
 
     def _to_transform(self, signals: Signals) -> Signals:
         return signals
@@ -163,17 +173,27 @@ class BlockTransformer(SignalTransformer):
             marks = signals.marks(trials.start)
             source, target = (_batch(whole, trials) for whole in (signals.trials, output))
             if self._mixes_channels:
-                target, marks = target[:, :, times], marks.cut(times.start, times.stop)
+                first, stop = (
+                    max(times.start - self._reach(), 0),
+                    min(times.stop + self._reach(), marks.n_times),
+                )
+                block = self._transform_part(source[:, :, first:stop], marks.cut(first, stop))
+                target[:, :, times] = block[:, :, times.start - first : times.stop - first]
             else:  # each channel has its own run of outputs
-                per_channel = target.shape[1] // signals.n_channels
-                target = target[:, channels.start * per_channel : channels.stop * per_channel]
-            with np.errstate(invalid="ignore", over="ignore") if len(marks.spans) else np.errstate():
-                target[:] = self._transform_block(kernel_array(source[:, channels, times]), marks)
+                size = target.shape[1] // signals.n_channels
+                target[:, channels.start * size : channels.stop * size] = self._transform_part(
+                    source[:, channels], marks
+                )
 
         map_threads(
             fill, [(trials, *part) for trials in _batches(signals) for part in self._parts(signals, trials)]
         )
         return output
+
+    def _transform_part(self, trials: Array, marks: Marks) -> Array:
+        # Anything may lie under a bad span, infinity too.
+        with np.errstate(invalid="ignore", over="ignore") if len(marks.spans) else np.errstate():
+            return self._transform_block(kernel_array(trials), marks)
 
     def _parts(self, signals: Signals, trials: slice) -> list[tuple[slice, slice]]:
         """Cut a long trial along the axis on which the step is blind to its neighbours."""

@@ -187,7 +187,7 @@ def _fit_and_score(
         for name, metric in metrics.items():
             estimator, X_test = last if metric.method else whole
             score, parts = metric.measure(estimator, X_test, y_test, fold.sets)
-            is_left_out = np.isnan(parts) & metric.per_trial  # a trial with no good sample
+            is_left_out = np.isnan(parts) & metric.skips_bad_trials
             if not (np.isfinite(score) and (np.isfinite(parts) | is_left_out).all()):
                 raise ValueError(f"The metric {name!r} is not finite on some of the test trials.")
             outcome.scores[name] = score, parts

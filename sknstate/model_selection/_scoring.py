@@ -11,6 +11,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from .._core.array import SignalArray
+from .._core.signals import UNLABELLED
 from .._core.typing import Array
 from ..metrics import (
     clustering_accuracy,
@@ -33,6 +34,11 @@ class Metric:
     per_trial: bool = False
     needs_labels: bool = False
     higher_is_better: bool = True
+
+    @property
+    def skips_bad_trials(self) -> bool:
+        """Whether a part's score is NaN where it holds a trial with no good sample."""
+        return self.method not in (None, "score")
 
     def fits(self, model: Any) -> bool:
         """Tell whether the unfitted `model` can be scored."""
@@ -62,7 +68,11 @@ def _log_likelihood(model: Any, X: Any, y: Any, sets: list[Array]) -> tuple[floa
 
 def _agreement(function: Any, model: Any, X: Any, y: Any, sets: list[Array]) -> tuple[float, Any]:
     labels = model.predict(X)
-    return function(y, labels), [function(y[part], _safe_indexing(labels, part)) for part in sets]
+    is_blank = np.array([np.ndim(trial) > 0 and np.all(trial == UNLABELLED) for trial in labels])
+    parts = [
+        np.nan if is_blank[part].any() else function(y[part], _safe_indexing(labels, part)) for part in sets
+    ]
+    return function(y, labels), parts
 
 
 def _scorer(scorer: Any, model: Any, X: Any, y: Any, sets: list[Array]) -> tuple[float, Any]:

@@ -213,7 +213,7 @@ class BandPower(BlockTransformer):
             )
         self.sections_ = design_band_pass(self.sfreq_, (None, None) if self.band is None else self.band)
         self._require_one_bin(signals)
-        self.floor_ = _power_floor(signals) if self.scale == "db" else 0.0
+        self.floor_ = power_floor(signals) if self.scale == "db" else 0.0
 
     def _samples_per_bin(self) -> float:
         return self.sfreq_ / self.output_sfreq_
@@ -251,7 +251,8 @@ class BandPower(BlockTransformer):
         return replace(facts.moved(move), sfreq=self.output_sfreq_, unit=unit)
 
 
-def _power_floor(signals: Signals) -> float:
+def power_floor(signals: Signals) -> float:
+    """Give the power that stands for silence under a logarithm: 120 dB below the median channel's."""
     _, variance = channel_moments(signals)
     if not variance.any():
         return float(np.finfo(np.float64).tiny)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pytest
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,18 @@ def flatten(output):
         parts = [output.select_dtypes("number")]
     values = np.concatenate([np.asarray(part).ravel() for part in parts])
     return values.astype(float) if values.dtype.kind in "biuf" else values
+
+
+def fitted_numbers(value):
+    if isinstance(value, BaseEstimator):
+        fitted = [item for name, item in sorted(vars(value).items()) if name.endswith("_")]
+        return fitted_numbers(fitted)
+    if isinstance(value, list):
+        return [numbers for item in value for numbers in fitted_numbers(item)]
+    is_numeric = (
+        isinstance(value, np.ndarray | np.number | int | float) and np.asarray(value).dtype.kind in "biuf"
+    )
+    return [flatten(value)] if is_numeric else []
 
 
 def assert_same(actual, expected, tolerance=1e-6):

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
 import sknstate
-from tests.common.case import With, all_cases, assert_same, flatten, for_cases
+from tests.common.case import With, all_cases, assert_same, fitted_numbers, flatten, for_cases
 from tests.common.expected_failures import EXPECTED_FAILURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -94,20 +94,9 @@ def test_use_before_fit(case):
 
 
 def fingerprint(case, model, X):
-    """The output and the fitted numbers, nested estimators' included."""
-    return [flatten(case.output(model, X)), *fitted_numbers(model)]
-
-
-def fitted_numbers(value):
-    if isinstance(value, BaseEstimator):
-        fitted = [item for name, item in sorted(vars(value).items()) if name.endswith("_")]
-        return fitted_numbers(fitted)
-    if isinstance(value, list):
-        return [numbers for item in value for numbers in fitted_numbers(item)]
-    is_numeric = (
-        isinstance(value, np.ndarray | np.number | int | float) and np.asarray(value).dtype.kind in "biuf"
-    )
-    return [flatten(value)] if is_numeric else []
+    """The output, its bad samples and the fitted numbers, nested estimators' included."""
+    output = case.output(model, X)
+    return [flatten(output), flatten(getattr(output, "bad", False)), *fitted_numbers(model)]
 
 
 def equal(first, second):

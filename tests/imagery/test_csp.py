@@ -7,7 +7,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from sknstate import CSPTransformer
+from sknstate import CSPTransformer, SignalArray
 from sknstate._core.covariances import sample_covariances
 from sknstate.imagery._covariances import COV_ESTIMATORS, METRICS
 
@@ -160,3 +160,14 @@ def test_sample_covariances_equal_numpys_also_far_from_zero(n_channels):
     expected = np.reshape([np.cov(trial, bias=True) for trial in X], (3, n_channels, n_channels))
     np.testing.assert_allclose(sample_covariances(X), expected, atol=1e-14)
     np.testing.assert_allclose(sample_covariances(X + 1e7), expected, atol=1e-8)
+
+
+def test_marked_samples_are_as_if_cut_out():
+    rng = np.random.default_rng(0)
+    X, y, bad = rng.standard_normal((12, 5, 60)), np.arange(12) % 2, rng.random((12, 60)) < 0.2
+    bad[0] = True
+    cut = [trial[:, ~mask] for trial, mask in zip(X[1:], bad[1:], strict=True)]
+    with pytest.warns(UserWarning, match="trial 0 is marked bad.*max_bad"):
+        features = CSPTransformer().fit_transform(SignalArray(X, bad=bad), y)
+    np.testing.assert_allclose(features[1:], CSPTransformer().fit_transform(cut, y[1:]))
+    np.testing.assert_allclose(features[0], np.log(1 / 4))

@@ -4,7 +4,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
-from sknstate import CSPTransformer, GMMDimClassifier, WindowClassifier
+from sknstate import CSPTransformer, GMMDimClassifier, SignalArray, WindowClassifier
 from tests.common.data import labelled_trials
 
 
@@ -70,3 +70,24 @@ def test_errors():
         WindowClassifier().fit(X, y)
     with pytest.raises(ValueError, match="Trial 1 has 30 samples"):
         WindowClassifier(sfreq=40).fit([X[0], X[1][:, :30]], y[:2])
+
+
+def test_spoiled_windows_have_no_say_and_no_label():
+    rng = np.random.default_rng(0)
+    y = np.array(["left", "right"] * 10)
+    X = rng.standard_normal((20, 4, 120))
+    X[y == "left", 0] *= 3
+    bad = np.zeros((20, 120), dtype=bool)
+    bad[0, 45] = bad[1] = True
+    marked = SignalArray(np.where(bad[:, np.newaxis], np.nan, X), 40, bad=bad)
+    model = WindowClassifier(step=1).fit(marked, y)
+    assert model.predict_windows(marked)[:3].tolist() == [["left", -1, "left"], [-1] * 3, ["left"] * 3]
+    with pytest.warns(UserWarning, match="trial 1 is marked bad"):
+        assert model.score(marked, y) == 1
+
+    labels = y[2:].repeat(120)
+    spans = np.isin(np.arange(len(labels)), range(300, 310))
+    recording = SignalArray(np.hstack(X[2:]).T, 40, bad=spans)
+    predicted = WindowClassifier().fit(recording, labels).predict(recording)
+    assert ((predicted == -1) == spans).all()
+    assert (predicted[310:360] == "left").all()

@@ -3,13 +3,16 @@ from sknstate.preprocessing import (
     BandPower,
     CommonAverage,
     DelayEmbedding,
+    DelayPCA,
     Detrend,
     DropOutlyingChannels,
+    Envelope,
+    MarkArtifacts,
     Notch,
     Resample,
     SelectChannels,
 )
-from tests.common.case import Case
+from tests.common.case import Case, With
 from tests.common.data import labelled_trials
 
 IN_TIME = ("rows are time points, so each depends on its neighbours",)
@@ -26,7 +29,34 @@ def trials_with_a_loud_channel():
     return X, y
 
 
+def trials_with_artefacts():
+    X, y = labelled_trials()
+    X[2, 1, 30:33] += 100
+    X[4, 0, 20:50] = X[4, 0, 20]
+    return X, y
+
+
 CASES = [
+    case(
+        MarkArtifacts(),
+        {
+            "amplitude": [2.0],
+            "jump": [2.0],
+            "flat": [None],
+            "margin": [With(0.3, {"sfreq": 100})],
+            "sfreq": [50],
+        },
+        trials_with_artefacts,
+        exempt={**KEEPS_OFFSET, "non_finite_values_are_located": "it marks them"},
+    ),
+    case(Envelope(sfreq=100), {"smoothing": [0, 0.2], "log": [True], "sfreq": [128]}, nature=IN_TIME),
+    Case(
+        DelayPCA(3, 4),
+        labelled_trials,
+        "transform",
+        {"n_delays": [1, 4], "n_components": [None, 2], "whiten": [False]},
+        check_params={"n_delays": 1, "n_components": None},
+    ),
     case(
         BandPass((8, 30), sfreq=100),
         {"band": [(5, 20), (None, 20), (5, None)], "sfreq": [128], "order": [2], "causal": [True]},
