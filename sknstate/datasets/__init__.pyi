@@ -8,3 +8,5 @@ from ._microstates import make_discriminant_trials as make_discriminant_trials
 from ._microstates import make_microstates as make_microstates
 from ._silent_period import make_sine_emg as make_sine_emg
 from ._silent_period import make_tms_emg as make_tms_emg
+from ._study import make_study as make_study
+from ._study import write_study as write_study
