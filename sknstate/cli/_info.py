@@ -9,6 +9,7 @@ from ..io import Recording, read_recording
 from ._files import attempt, list_files, printable, read_options
 
 _MOST_EVENT_NAMES = 30
+_VALUES_AT_ONCE = 2**20
 
 
 def run(args: argparse.Namespace) -> int:
@@ -16,7 +17,9 @@ def run(args: argparse.Namespace) -> int:
     status = 0
     for file in list_files(args):
         with attempt(file) as outcome:
-            facts = _describe(read_recording(file, **read_options(args)))
+            facts = _describe(
+                read_recording(file, preload=False, **read_options(args)), getattr(args, "scan", False)
+            )
             print(printable(file))
             for label, text in facts:
                 print(
@@ -28,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _describe(recording: Recording) -> list[tuple[str, str]]:
+def _describe(recording: Recording, scan: bool) -> list[tuple[str, str]]:
     facts = [("Length", f"{recording.duration:g} s: {recording.n_times} samples at {recording.sfreq:g} Hz")]
     if recording.joins.size:
         seconds = np.diff(recording.bounds) / recording.sfreq
@@ -43,12 +46,7 @@ def _describe(recording: Recording) -> list[tuple[str, str]]:
             ("Channels", f"{len(names)} {kind}, read in {unit or 'an unknown unit'}: {', '.join(names)}")
         )
 
-    all_names = np.array(recording.ch_names)
-    doubtful = {
-        "Bad": recording.bads,
-        "Flat": all_names[np.ptp(recording.data, axis=1) == 0],
-        "With gaps": all_names[np.isnan(recording.data).any(axis=1)],
-    }
+    doubtful = {"Bad": recording.bads, **(_scan(recording) if scan or recording.in_memory else {})}
     facts += [(label, ", ".join(names)) for label, names in doubtful.items() if len(names)]
 
     counts = recording.events["name"].value_counts()
@@ -56,3 +54,14 @@ def _describe(recording: Recording) -> list[tuple[str, str]]:
     if len(counts) > _MOST_EVENT_NAMES:
         listed.append(f"and {len(counts) - _MOST_EVENT_NAMES} other names")
     return [*facts, ("Events", f"{counts.sum()}: {', '.join(listed)}" if listed else "none")]
+
+
+def _scan(recording: Recording) -> dict[str, list[str]]:
+    """Name the channels that never change, and those with missing samples."""
+    names = np.array(recording.ch_names)
+    picks, at_once = np.arange(len(names)), max(1, _VALUES_AT_ONCE // len(names))
+    lowest, highest = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    for start in range(0, recording.n_times, at_once):
+        values = recording.read(picks, start, min(start + at_once, recording.n_times))
+        lowest, highest = np.minimum(lowest, values.min(axis=1)), np.maximum(highest, values.max(axis=1))
+    return {"Flat": names[lowest == highest].tolist(), "With gaps": names[np.isnan(lowest)].tolist()}

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._core.channels import match_channels
+from .._core.channels import match_channels, pick_signal_channels
 from .._core.typing import Array
 from ..io import HardwareReader, Recording, find_trials
-from ..io._header import Header
 
 _DERIVED_CHANNEL = re.compile(r"rms|rect|envelope|integr", re.IGNORECASE)
 _MOST_CHANNELS = 8
@@ -75,7 +74,9 @@ def _choose_channels(recording: Recording, channels: list[str] | None) -> list[i
         muscles = [
             name for name, kind in zip(recording.ch_names, recording.ch_types, strict=True) if kind == "emg"
         ]
-        signals = muscles or Header.of(recording, "it").signal_channels()
+        picks = pick_signal_channels(recording.ch_names, recording.ch_types, recording.bads)
+        if not (signals := muscles or [recording.ch_names[pick] for pick in picks]):
+            raise ValueError("every channel of it is marked bad. Name the muscle with --channel.")
         channels = [name for name in signals if not _DERIVED_CHANNEL.search(name)] or signals
         if len(channels) > _MOST_CHANNELS:
             raise ValueError(

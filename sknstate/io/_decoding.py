@@ -17,6 +17,7 @@ from .._core.typing import Array
 
 MAX_VALUES = 2**31  # channels x samples: 16 GiB once decoded
 MAX_TEXT_BYTES = 2**31
+_CANNOT_READ = "Cannot read"
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def require_within_limit(n_values: int) -> None:
     """Refuse more samples than a recording may hold."""
     if n_values > MAX_VALUES:
         raise ValueError(
-            f"it holds {n_values:,} values, and the limit is {MAX_VALUES:,}. Split it into shorter files."
+            f"it holds {n_values:,} values, and the limit is {MAX_VALUES:,} in memory. Split it into shorter "
+            "files; or, if it is EDF, BDF, BrainVision, FIF or EEGLAB, read parts: pass preload=False."
         )
 
 
@@ -124,12 +126,14 @@ def stack_channels(channels: Sequence[Array]) -> Array:
 @contextmanager
 def naming_the_file(path: str | os.PathLike[str]) -> Iterator[None]:
     """Put the file's name in every error, and give the decoders' many errors one type."""
-    prefix = f"Cannot read {os.fspath(path)}:"
+    prefix = f"{_CANNOT_READ} {os.fspath(path)}:"
     try:
         yield
     except (MemoryError, Warning):
         raise
-    except Exception as error:
+    except Exception as caught:
+        # An error of samples that were loaded on opening is named anew, by the path that the caller gave.
+        error = caught.__cause__ if caught.__cause__ and str(caught).startswith(_CANNOT_READ) else caught
         for kind in (FileNotFoundError, PermissionError, ImportError):
             if isinstance(error, kind):
                 raise kind(f"{prefix} {error}") from error

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._core.inputs import mne_marks, mne_positions, mne_units
-from .._core.marks import SEAMS, seam_samples
+from .._core.marks import SEAMS
 from .._core.typing import Array
-from ._events.table import event_table, merge_events
-from ._events.triggers import trigger_events
+from ._events.table import event_table, merge_events, split_seams
+from ._events.triggers import choose_ports, port_events
+from ._samples import Decoder
 
 _MNE_SEAMS = SEAMS[:2]
-_SUMS_OF_TRIGGER_LINES = ["STI101", "STI 014"]
-_BIOSEMI_TRIGGER_BITS = 0xFFFF  # the higher bits report the amplifier's state
 _ELECTRODES = ("eeg", "ecog", "seeg", "dbs")
 
 
@@ -29,11 +28,29 @@ def arguments_of(instance: Any) -> dict[str, Any]:
         if not len(signals):
             raise ValueError("The Epochs hold no epoch: all were dropped. See their drop_log.")
         return {"data": np.concatenate(signals, axis=1), **channels, **_describe_epochs(instance)}
-    annotations, joins = _annotations(instance)
-    kinds = instance.get_channel_types()
-    triggers = {instance.ch_names[index]: data[index] for index, kind in enumerate(kinds) if kind == "stim"}
-    events = merge_events([annotations, *_triggers(triggers, instance.info["sfreq"])])
-    return {"data": signals, **channels, "events": events, "joins": joins}
+    return {
+        "data": signals,
+        **channels,
+        **raw_events(instance, lambda rows, start, stop: data[rows, start:stop]),
+    }
+
+
+def raw_events(raw: Any, decode: Decoder) -> dict[str, Any]:
+    """Give the events and joins of a Raw, whose trigger channels `decode` reads."""
+    notes, sfreq, n_times = raw.annotations, raw.info["sfreq"], int(raw.n_times)
+    columns = {
+        "onset": notes.onset - raw.first_time,
+        "duration": notes.duration,
+        "name": notes.description.tolist(),
+    }
+    annotations, joins = split_seams(event_table(columns), sfreq, n_times)
+    ports = {raw.ch_names[row]: row for row, kind in enumerate(raw.get_channel_types()) if kind == "stim"}
+
+    def events_of(name: str) -> pd.DataFrame:
+        rows = np.array([ports[name]])
+        return port_events(lambda start, stop: decode(rows, start, stop)[0], n_times, sfreq, name)
+
+    return {"events": merge_events([annotations, *map(events_of, choose_ports(ports))]), "joins": joins}
 
 
 def describe_channels(info: Any) -> tuple[list[int], dict[str, Any]]:
@@ -90,19 +107,3 @@ def _describe_epochs(epochs: Any) -> dict[str, Any]:
             [starts, *(start + own.breaks for start, own in zip(starts, marks, strict=True))]
         )
     return {"events": events, "joins": joins}
-
-
-def _annotations(raw: Any) -> tuple[pd.DataFrame, Array]:
-    """Split the annotations into events and the samples at which pieces were joined."""
-    onsets = raw.annotations.onset - raw.first_time
-    names = np.array(raw.annotations.description.tolist(), dtype=object)
-    seam = np.isin(names, SEAMS)
-    events = {"onset": onsets[~seam], "duration": raw.annotations.duration[~seam], "name": names[~seam]}
-    return event_table(events), np.clip(seam_samples(onsets[seam], raw.info["sfreq"]), 0, raw.n_times)
-
-
-def _triggers(channels: dict[str, Array], sfreq: float) -> list[pd.DataFrame]:
-    if "Status" in channels:
-        channels["Status"] = np.nan_to_num(channels["Status"]).astype(np.int64) & _BIOSEMI_TRIGGER_BITS
-    names = [name for name in _SUMS_OF_TRIGGER_LINES if name in channels][:1] or list(channels)
-    return [trigger_events(channels[name], sfreq, name, idle_high=True) for name in names]

@@ -17,10 +17,10 @@ from .._core.channels import channel_key
 from ._decoding import ReadOptions, naming_the_file
 from ._events.side_files import find_event_file, read_event_file
 from ._events.table import event_table
-from ._events.triggers import trigger_events
+from ._events.triggers import scan_trigger
 from ._formats.detect import detect_format, header_of
 from ._recording import Recording, check_sfreq, revised
-from ._stimuli import find_stimuli
+from ._stimuli import each_channel, find_stimuli
 from ._tables.layout import parse_layout
 from ._text.names import role_of
 from ._units import volts_per
@@ -41,6 +41,7 @@ def read_recording(
     threshold: float | str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    preload: bool = True,
 ) -> Recording:
     """Read a recording from a file, telling the format by its content.
 
@@ -80,6 +81,10 @@ def read_recording(
         The encoding of text that is neither Unicode nor Windows-1252.
     decimal : {".", ","}, optional
         The decimal mark of text that can be read in both ways.
+    preload : bool, default=True
+        If False, read only the header and the events of EDF, BDF, BrainVision, FIF, EEGLAB or a recorded
+        stream, however long it is. `Recording.read` then takes a range from the file, and `Recording.data`
+        loads all of it. Other formats are read whole in any case.
 
     Returns
     -------
@@ -95,42 +100,6 @@ def read_recording(
     ImportError
         If its format needs an extra that is not installed.
     """
-    recording = open_recording(
-        path,
-        sfreq=sfreq,
-        unit=unit,
-        ch_names=ch_names,
-        layout=layout,
-        tmin=tmin,
-        stream=stream,
-        variable=variable,
-        events=events,
-        trigger=trigger,
-        threshold=threshold,
-        encoding=encoding,
-        decimal=decimal,
-    )
-    recording.data  # noqa: B018 (loads it)
-    return recording
-
-
-def open_recording(
-    path: str | os.PathLike[str],
-    *,
-    sfreq: float | None = None,
-    unit: str | Sequence[str] | None = None,
-    ch_names: Sequence[str] | None = None,
-    layout: str | Sequence[str] | None = None,
-    tmin: float | None = None,
-    stream: str | int | None = None,
-    variable: str | None = None,
-    events: Any = None,
-    trigger: str | None = None,
-    threshold: float | str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Recording:
-    """Do as `read_recording`, but leave the samples in the file if its format can be read by range."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must name a file, got {type(path).__name__}. For arrays, use Recording.")
     with naming_the_file(path):
@@ -150,7 +119,16 @@ def open_recording(
             recording.events = _artefact_events(recording, threshold)
         else:
             recording = _use_events(recording, file, events, options)
-        return recording if ch_names is None else _rename(recording, ch_names)
+        recording = recording if ch_names is None else _rename(recording, ch_names)
+        if preload:
+            recording.data = recording.data  # loads it
+        return recording
+
+
+def open_recording(path: str | os.PathLike[str], **options: Any) -> Recording:
+    """Do as `read_recording`, but leave the samples in the file if its format can be read by range."""
+    options["preload"] = False
+    return read_recording(path, **options)
 
 
 def companion_files(path: str | os.PathLike[str], events: Any = None) -> list[Path]:
@@ -238,16 +216,22 @@ def _use_trigger(recording: Recording, trigger: str) -> Recording:
 
 def _without_trigger_channel(recording: Recording, index: int) -> Recording:
     keep = [other for other in range(len(recording.ch_names)) if other != index]
-    events = trigger_events(recording.data[index], recording.sfreq, recording.ch_names[index])
+    events = scan_trigger(
+        lambda start, stop: recording.read([index], start, stop)[0],
+        recording.n_times,
+        recording.sfreq,
+        recording.ch_names[index],
+    )
     return revised(recording, keep, events=events)
 
 
 def _artefact_events(recording: Recording, threshold: float | str) -> pd.DataFrame:
     events = find_stimuli(recording, threshold)
     if events.empty:
+        extremes = [(np.fmin.reduce(values), np.fmax.reduce(values)) for values in each_channel(recording)]
         raise ValueError(
             f"no stimulus artefact passes threshold={threshold!r}. Its values run from "
-            f"{np.nanmin(recording.data):.3g} to {np.nanmax(recording.data):.3g}: give a level within those."
+            f"{np.nanmin(extremes):.3g} to {np.nanmax(extremes):.3g}: give a level within those."
         )
     return events
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.base import PublicName
 from .._core.typing import Array
 from ._events.table import event_table
-from ._samples import StoredSamples
+from ._samples import StoredSamples, scaled
 from ._units import volts_per
 
 
@@ -58,8 +58,9 @@ class Recording(PublicName):
     <Recording: 2 channels, 2 s at 250 Hz, 1 event>
     """
 
-    positions: Array | None = None  # older pickles have none
-    _stored: StoredSamples
+    # Defaults, since older pickles have neither.
+    positions: Array | None = None
+    _stored: StoredSamples | None = None
 
     def __init__(
         self,
@@ -75,16 +76,18 @@ class Recording(PublicName):
         positions: Any = None,
     ) -> None:
         samples = data if isinstance(data, StoredSamples) else _check_data(data)
+        if 0 in samples.shape:
+            raise ValueError(f"data has shape {samples.shape}: it needs at least one channel and one sample.")
         self.sfreq = check_sfreq(sfreq)
         self.ch_names = _check_names(ch_names, samples.shape)
         self.ch_types = _per_channel(ch_types, "ch_types", len(self.ch_names))
         given = _per_channel(units or "", "units", len(self.ch_names))
         self.units = ["V" if volts_per(unit) else unit.strip() for unit in given]
-        gain = np.array([volts_per(unit) or 1.0 for unit in given])
+        samples = scaled(samples, np.array([volts_per(unit) or 1.0 for unit in given]))
         if isinstance(samples, StoredSamples):
-            self._stored = samples.scaled(gain)
+            self._stored = samples
         else:
-            self.data = samples * gain[:, np.newaxis] if (gain != 1).any() else samples
+            self.data = samples
         self.positions = _check_positions(positions, len(self.ch_names))
         self.events = event_table(events)
         self.bads = [bads] if isinstance(bads, str) else [str(name) for name in bads]
@@ -122,6 +125,8 @@ class Recording(PublicName):
         parts = [_check_data(sweep) for sweep in sweeps]
         if len({len(part) for part in parts}) != 1:
             raise ValueError("sweeps must hold at least one sweep, and all must have the same channels.")
+        if not all(part.size for part in parts):
+            raise ValueError("Each sweep needs at least one channel and one sample.")
         for label, values in (("tmin", tmin), ("names", names)):
             if np.ndim(values) and np.size(values) != len(parts):
                 raise ValueError(f"{label} has {np.size(values)} entries for {len(parts)} sweeps.")
@@ -172,32 +177,32 @@ class Recording(PublicName):
         start, stop, rows = operator.index(start), operator.index(stop), rows.astype(np.intp)
         if not 0 <= start <= stop <= self.n_times:
             raise ValueError(f"Samples {start} to {stop} do not lie within the recording's {self.n_times}.")
-        if self.in_memory:
-            return self.data[rows, start:stop].astype(np.float64, copy=False)
-        return self._stored.read(rows, start, stop)
+        if stored := self._stored:
+            return stored.read(rows, start, stop)
+        return self.data[rows, start:stop].astype(np.float64, copy=False)
 
     @property
     def in_memory(self) -> bool:
         """Whether `data` is loaded. If not, the samples are still in their file."""
-        return "data" in vars(self)
+        return self._stored is None
 
     @property
     def data(self) -> Array:
         """All the samples, (n_channels, n_times). Any that are still in their file are loaded and kept."""
-        if not self.in_memory:
-            vars(self).setdefault(
-                "data", self._stored.read(np.arange(self._stored.shape[0]), 0, self.n_times)
-            )
+        if stored := self._stored:
+            vars(self).setdefault("data", stored.read(np.arange(stored.shape[0]), 0, stored.n_times))
+            self._stored = None
         return vars(self)["data"]
 
     @data.setter
     def data(self, values: Array) -> None:
         vars(self)["data"] = values
+        self._stored = None
 
     @property
     def n_times(self) -> int:
         """Samples in each channel."""
-        return self.data.shape[1] if self.in_memory else self._stored.n_times
+        return (self._stored or self.data).shape[1]
 
     @property
     def duration(self) -> float:
@@ -222,7 +227,7 @@ class Recording(PublicName):
 
 def revised(recording: Recording, picks: Sequence[int] | None = None, **changes: Any) -> Recording:
     """Return a recording with only the channels `picks`, and with other arguments, without loading it."""
-    samples: Any = recording.data if recording.in_memory else recording._stored
+    samples: Any = recording._stored or recording.data
     if picks is None:
         picks = range(len(recording.ch_names))
     else:
@@ -258,8 +263,6 @@ def _check_data(data: Any) -> Array:
         raise ValueError(
             f"data must be (n_channels, n_times), got {values.shape}. For trials use Recording.from_sweeps."
         )
-    if values.size == 0:
-        raise ValueError(f"data has shape {values.shape}: it needs at least one channel and one sample.")
     return values
 
 

@@ -1,7 +1,8 @@
 """Samples that stay in their file until a range of them is asked for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from io import RawIOBase
 from pathlib import Path
 from typing import Self, TypeAlias
 
@@ -13,6 +14,9 @@ from ._decoding import naming_the_file, require_within_limit
 # Takes the file's own channel numbers, a start and a stop, and returns a new float64 array. It must pickle,
 # be safe in threads, and keep no file open.
 Decoder: TypeAlias = Callable[[Array, int, int], Array]
+
+_PAGE_BYTES = 4096  # a shorter gap is quicker to read than to skip
+_BYTES_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,19 +33,24 @@ class StoredSamples:
         Each file that `decode` reads, and its state when it was opened. Errors name the first.
     gains : tuple of ndarray of shape (n_channels,)
         Applied in turn.
+    may_grow : bool
+        Whether the files may be appended to. Then `decode` must notice any other change.
     """
 
     decode: Decoder
     rows: Array
     n_times: int
-    versions: dict[Path, tuple[int, int]] = field(default_factory=dict)
+    versions: dict[Path, tuple[int, int]]
     gains: tuple[Array, ...] = ()
+    may_grow: bool = False
 
     @classmethod
-    def of(cls, decode: Decoder, n_channels: int, n_times: int, files: Sequence[Path]) -> Self:
+    def of(
+        cls, decode: Decoder, n_channels: int, n_times: int, files: Sequence[Path], *, may_grow: bool = False
+    ) -> Self:
         """Take all the channels that `decode` finds in `files`, as those are now."""
         versions = {file.absolute(): _version(file) for file in files}
-        return cls(decode, np.arange(n_channels), int(n_times), versions)
+        return cls(decode, np.arange(n_channels), int(n_times), versions, may_grow=may_grow)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -51,15 +60,11 @@ class StoredSamples:
         """Keep some channels."""
         return replace(self, rows=self.rows[picks], gains=tuple(gain[picks] for gain in self.gains))
 
-    def scaled(self, gain: Array) -> Self:
-        """Multiply each channel by a number."""
-        return replace(self, gains=(*self.gains, gain)) if (gain != 1).any() else self
-
     def read(self, picks: Array, start: int, stop: int) -> Array:
         """Decode a range that lies within the recording into a new array, (n_picks, stop - start)."""
         if start == stop or not len(picks):
             return np.empty((len(picks), stop - start))
-        with naming_the_file(next(iter(self.versions), "the recording")):
+        with naming_the_file(next(iter(self.versions))):
             require_within_limit(len(picks) * (stop - start))
             self._require_unchanged()
             values = self.decode(self.rows[picks], start, stop)
@@ -71,9 +76,86 @@ class StoredSamples:
         for file, version in self.versions.items():
             if not file.exists():
                 raise FileNotFoundError(f"{file.name} was moved or deleted after it was opened.")
-            if (current := _version(file)) != version:
+            current = _version(file)
+            if current[0] < version[0] or (current != version and not self.may_grow):
                 what = "truncated" if current[0] < version[0] else "changed"
                 raise ValueError(f"{file.name} was {what} after it was opened. Open it again.")
+
+
+def scaled(samples: Array | StoredSamples, gain: Array) -> Array | StoredSamples:
+    """Multiply each channel by a number, now or when it is read. `samples` is left as it is."""
+    if (gain == 1).all():
+        return samples
+    if isinstance(samples, StoredSamples):
+        return replace(samples, gains=(*samples.gains, gain))
+    return samples * gain[:, np.newaxis]
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixDecoder:
+    """Reads a plain matrix of `shape` (n_channels, n_times) that starts at byte `position` of a file.
+
+    It is stored time point after time point, or if `by_channel` channel after channel.
+    """
+
+    path: Path
+    dtype: str
+    shape: tuple[int, int]
+    gains: Array
+    position: int = 0
+    by_channel: bool = False
+    rounded_to: str | None = None
+
+    def __call__(self, channels: Array, start: int, stop: int) -> Array:
+        values, size = np.empty((len(channels), stop - start)), np.dtype(self.dtype).itemsize
+        frame = self.shape[0] * size
+        at_once = max(1, _BYTES_AT_ONCE // (size if self.by_channel else frame))
+        with self.path.open("rb", buffering=0) as file:
+            for first in range(start, stop, at_once):
+                n_times = min(at_once, stop - first)
+                if self.by_channel:
+                    places = self.position + (channels * self.shape[1] + first) * size
+                    block = np.vstack([read_rows(file, at, 1, n_times * size) for at in places]).view(
+                        self.dtype
+                    )
+                else:
+                    block = (
+                        read_rows(file, self.position + first * frame, n_times, frame)
+                        .view(self.dtype)
+                        .T[channels]
+                    )
+                block = block.astype(self.rounded_to or self.dtype, copy=False)
+                out = values[:, first - start : first - start + n_times]
+                np.multiply(block, self.gains[channels, np.newaxis], out=out)
+        return values
+
+
+def read_rows(file: RawIOBase, position: int, n_rows: int, n_bytes: int, stride: int | None = None) -> Array:
+    """Read `n_bytes` at every `stride` bytes from `position` on, as uint8 of shape (n_rows, n_bytes)."""
+    rows, stride = np.empty((n_rows, n_bytes), np.uint8), stride or n_bytes
+    if stride == n_bytes:
+        _fill(file, position, rows.reshape(-1))
+    elif stride - n_bytes >= _PAGE_BYTES:
+        for index, row in enumerate(rows):
+            _fill(file, position + index * stride, row)
+    else:
+        spaced = np.empty((max(1, min(n_rows, _BYTES_AT_ONCE // stride)), stride), np.uint8)
+        for first in range(0, n_rows, len(spaced)):
+            part = rows[first : first + len(spaced)]
+            _fill(file, position + first * stride, spaced.reshape(-1)[: (len(part) - 1) * stride + n_bytes])
+            part[:] = spaced[: len(part), :n_bytes]
+    return rows
+
+
+def _fill(file: RawIOBase, position: int, buffer: Array) -> None:
+    file.seek(position)
+    rest = buffer.data
+    while len(rest):
+        if not (n_read := file.readinto(rest)):
+            raise ValueError(
+                "the file is truncated: it ends before its last sample. Copy or export it again."
+            )
+        rest = rest[n_read:]
 
 
 def _version(file: Path) -> tuple[int, int]:

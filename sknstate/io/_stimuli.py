@@ -1,5 +1,6 @@
 """Finding stimuli by their artefacts, in recordings that have no trigger."""
 
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ _TIMES_BACKGROUND = 15
 _FASTEST_MUSCLE_HZ = 400
 # Stimuli leave artefacts of like size, and a twitch at rest is far smaller.
 _SHARE_OF_LARGE_ARTEFACT = 0.2
+_VALUES_AT_ONCE = 2**23
 
 
 def find_stimuli(
@@ -53,20 +55,25 @@ def find_stimuli(
         raise ValueError(f"min_interval must be a positive number of seconds, got {min_interval!r}.")
     picks = _searched_channels(recording, channel)
     dead_time = max(1, round(min_interval * recording.sfreq))
-    samples, sizes = [], []
-    levels = [_level(recording.data[pick], is_level) for pick in picks]
-    for start, stop in pairwise(recording.bounds):
-        size = np.zeros(stop - start)
-        for pick, level in zip(picks, levels, strict=True):
-            values = recording.data[pick, start:stop]
+    sizes = np.zeros(recording.n_times)
+    for values in each_channel(recording, picks):
+        level = _level(values, is_level)
+        for start, stop in pairwise(recording.bounds):
             if is_level:
-                size = np.fmax(size, np.abs(values - level) > float(threshold))
+                size = np.abs(values[start:stop] - level) > float(threshold)
             else:
-                size = np.fmax(size, _sudden_kinks(values, level, recording.sfreq))
-        samples.append(start + np.flatnonzero(size))
-        sizes.append(size[size > 0])
-    onsets = _first_of_each(np.concatenate(samples), np.concatenate(sizes), recording, dead_time)
+                size = _sudden_kinks(values[start:stop], level, recording.sfreq)
+            sizes[start:stop] = np.fmax(sizes[start:stop], size)
+    onsets = _first_of_each(np.flatnonzero(sizes), sizes[sizes > 0], recording, dead_time)
     return event_table({"onset": onsets / recording.sfreq, "name": "stimulus"})
+
+
+def each_channel(recording: Recording, picks: Sequence[int] | None = None) -> Iterator[Array]:
+    """Yield whole channels one by one, reading a few at a time."""
+    picks = range(len(recording.ch_names)) if picks is None else picks
+    at_once = max(1, _VALUES_AT_ONCE // recording.n_times)
+    for first in range(0, len(picks), at_once):
+        yield from recording.read(picks[first : first + at_once], 0, recording.n_times)
 
 
 def _searched_channels(recording: Recording, channel: str | None) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core.marks import SEAMS, seam_samples
 from ..._core.typing import Array
 
 
@@ -35,6 +36,15 @@ def merge_events(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     if len(filled) == 1:
         return filled[0]
     return event_table(pd.concat(filled, ignore_index=True) if filled else None)
+
+
+def split_seams(events: pd.DataFrame, sfreq: float, n_times: int) -> tuple[pd.DataFrame, Array]:
+    """Take out the events that say two pieces were joined, and give the samples at which they were."""
+    is_seam = np.array([name in SEAMS for name in events["name"].tolist()], dtype=bool)
+    if not is_seam.any():
+        return events, np.zeros(0)
+    joins = np.clip(seam_samples(events["onset"].to_numpy()[is_seam], sfreq), 0, n_times)
+    return events[~is_seam].reset_index(drop=True), joins
 
 
 def event_name(value: Any) -> str:

@@ -1,16 +1,18 @@
-"""BrainVision's header, data and marker files, decoded by MNE once they are known to agree."""
+"""BrainVision's header, data and marker files, opened by MNE once they are known to agree."""
 
 import re
 from pathlib import Path
 
 import mne
+import numpy as np
 
 from .._decoding import ReadOptions, require_bytes
 from .._recording import Recording
+from .._samples import Decoder, MatrixDecoder
 from .._units import volts_per
-from .mne_files import load
+from .mne_files import RawDecoder, calibrations, load
 
-_BYTES_PER_SAMPLE = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_SAMPLE_TYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
 _MARKER_POSITION = re.compile(r"^Mk\d+=[^,\n]*,[^,\n]*,(\d+)", re.MULTILINE)
 # Recorders write a last marker a little after the last sample.
 _MARKER_OVERHANG_SECONDS = 1.0
@@ -26,11 +28,21 @@ def read(path: Path, options: ReadOptions) -> Recording:
                 f"its header names {file.name}, which is missing. Keep the files together."
             )
     raw = mne.io.read_raw_brainvision(path, verbose="error")
+    decoder: Decoder = RawDecoder(raw)
     if settings.get("dataformat", "").upper() == "BINARY":
-        frame = int(settings["numberofchannels"]) * _BYTES_PER_SAMPLE[settings["binaryformat"].upper()]
+        dtype = _SAMPLE_TYPES[settings["binaryformat"].upper()]
+        frame = int(settings["numberofchannels"]) * np.dtype(dtype).itemsize
         size = files["datafile"].stat().st_size
         n_frames = max(int(settings.get("datapoints") or 0), -(-size // frame))
         require_bytes(n_frames * frame, size, files["datafile"].name)
+        if path.suffix != ".ahdr":  # which has a hidden channel
+            shape, by_channel = (
+                (len(raw.ch_names), int(raw.n_times)),
+                settings["dataorientation"].upper() == "VECTORIZED",
+            )
+            decoder = MatrixDecoder(
+                Path(raw.filenames[0]), dtype, shape, calibrations(raw), by_channel=by_channel
+            )
     if "markerfile" in files:
         last = max(map(int, _MARKER_POSITION.findall(_text(files["markerfile"]))), default=0)
         if last > raw.n_times + _MARKER_OVERHANG_SECONDS * raw.info["sfreq"]:
@@ -39,7 +51,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
                 f"marker at sample {last:,}. Copy or export it again."
             )
     scale = [volts_per(raw._orig_units.get(name, "")) or 1.0 for name in raw.ch_names]
-    return load(raw, options, scale=scale)
+    return load(raw, options, scale=scale, decoder=decoder)
 
 
 def linked_files(path: Path) -> dict[str, Path]:

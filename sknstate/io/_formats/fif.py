@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 
 from .._decoding import ReadOptions
 from .._recording import Recording
-from .mne_files import load
+from .mne_files import RawDecoder, load
 
 _TAG = struct.Struct(">iiIi")  # kind, type, size, next
 _RAW_BLOCKS = {FIFF.FIFFB_RAW_DATA, FIFF.FIFFB_CONTINUOUS_DATA, FIFF.FIFFB_IAS_RAW_DATA}
@@ -25,7 +25,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
     raw = mne.io.read_raw_fif(path, verbose="error")
     for part in raw.filenames[1:]:
         _list_blocks(Path(part))
-    return load(raw, options, has_types=True)
+    # A range of a compressed file costs as much as all that comes before it.
+    decoder = None if path.suffix.lower() == ".gz" else RawDecoder(raw)
+    return load(raw, options, has_types=True, decoder=decoder)
 
 
 def _list_blocks(path: Path) -> set[int]:

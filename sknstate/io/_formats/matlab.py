@@ -3,7 +3,7 @@
 import math
 import struct
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -14,13 +14,24 @@ from .._tables.arrays import from_variables
 from .signal_export import from_export, is_export
 
 _HEADER_BYTES = 128
-_HDF5_VERSION = 2
+HDF5_VERSION = 2
 _BEST_COMPRESSION = 1032  # of the deflate algorithm
+_MATRIX = 14  # the type of an uncompressed variable
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_COMPLEX_FLAG = 0x800
+
+
+class StoredMatrix(NamedTuple):
+    """Numbers that lie column after column from byte `position` on."""
+
+    position: int
+    dtype: str
+    shape: tuple[int, int]
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
     """Read a CED Signal export, or an array of signals with the variables beside it."""
-    if check_sizes(path) == _HDF5_VERSION:
+    if check_sizes(path) == HDF5_VERSION:
         variables = import_extra("pymatreader").read_mat(path)
     else:
         variables = _by_field(scipy.io.loadmat(path, appendmat=False, simplify_cells=True))
@@ -34,8 +45,11 @@ def read(path: Path, options: ReadOptions) -> Recording:
     return from_variables(_flatten(variables), path, options)
 
 
-def check_sizes(path: Path) -> int:
-    """Check that the file can hold the variables it lists, and return SciPy's number for its version."""
+def check_sizes(path: Path, unloaded: str | None = None) -> int:
+    """Check that the file can hold the variables it lists, and return SciPy's number for its version.
+
+    All of them but the one named `unloaded` must also fit in memory.
+    """
     size = path.stat().st_size
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
@@ -50,22 +64,40 @@ def check_sizes(path: Path) -> int:
                 file.seek(position)
                 position += tag.size + tag.unpack(file.read(tag.size))[0]
             require_bytes(position, size, "its last variable")
-    if version == _HDF5_VERSION:
-        n_values = _count_hdf5_values(path)
+    if version == HDF5_VERSION:
+        sizes = _hdf5_sizes(path)
     else:
         listing = scipy.io.whosmat(path, appendmat=False)
-        n_values = sum(math.prod(map(int, shape)) for _, shape, kind in listing if kind != "sparse")
+        sizes = [(name, math.prod(map(int, shape))) for name, shape, kind in listing if kind != "sparse"]
+    n_values = sum(count for _, count in sizes)
     require_bytes(n_values // (_BEST_COMPRESSION if version else 1), size, "its list of variables")
-    require_within_limit(n_values)
+    require_within_limit(sum(count for name, count in sizes if name != unloaded))
     return version
 
 
-def _count_hdf5_values(path: Path) -> int:
-    h5py = import_extra("h5py")
+def locate_matrix(path: Path, name: str) -> StoredMatrix | None:
+    """Find a real, uncompressed matrix with a name of up to four letters, in a file of version 5 to 7.2."""
+    with path.open("rb") as file:
+        order = "<" if file.read(_HEADER_BYTES).endswith(b"IM") else ">"
+        # The tags of the variable, its flags, its two dimensions, its name and its numbers.
+        layout = struct.Struct(f"{order}II 8xI4x 4xIii 4x4s II")
+        position = _HEADER_BYTES
+        while len(head := file.read(layout.size)) == layout.size:
+            kind, length, flags, shape_bytes, n_rows, n_columns, label, code, n_bytes = layout.unpack(head)
+            if (kind, shape_bytes, label.rstrip(b"\0")) == (_MATRIX, 8, name.encode()):
+                dtype = order + _NUMBER_TYPES.get(code, "V0")
+                is_whole = 0 < n_bytes == n_rows * n_columns * np.dtype(dtype).itemsize <= length
+                is_plain = is_whole and not flags & _COMPLEX_FLAG
+                return StoredMatrix(position + layout.size, dtype, (n_rows, n_columns)) if is_plain else None
+            position = file.seek(position + 8 + length)
+    return None
+
+
+def _hdf5_sizes(path: Path) -> list[tuple[str, int]]:
     sizes = []
-    with h5py.File(path, "r") as file:
-        file.visititems(lambda _, item: sizes.append(getattr(item, "size", 0) or 0))
-    return sum(sizes)
+    with import_extra("h5py").File(path, "r") as file:
+        file.visititems(lambda name, item: sizes.append((name, getattr(item, "size", 0) or 0)))
+    return sizes
 
 
 def _by_field(value: Any) -> Any:

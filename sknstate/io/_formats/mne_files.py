@@ -1,16 +1,19 @@
-"""Files that MNE decodes: what is common to them all, and the formats that need nothing more."""
+"""Files that MNE opens: what is common to them all, and the formats that need nothing more."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
+from ..._core.typing import Array
 from .._decoding import ReadOptions, require_within_limit
+from .._mne import arguments_of, describe_channels, raw_events
 from .._recording import Recording
-from .._text.names import channel_types
-from .._units import volts_per
+from .._samples import Decoder, StoredSamples
+from .stated import with_stated_units
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -29,38 +32,41 @@ def load(
     scale: Any = 1.0,
     units: Sequence[str] = (),
     has_types: bool = False,
+    decoder: Decoder | None = None,
 ) -> Recording:
-    """Decode an opened Raw or Epochs.
+    """Decode an opened Raw or Epochs; or, given a `decoder` of a Raw's samples, leave them in the file.
 
     `scale` is what MNE multiplies the file's numbers by, and `units` are the units that the file gives them,
-    if MNE may have misunderstood those. Both cover every channel, triggers included. Unless the format
-    `has_types`, MNE calls nearly everything EEG, and the names tell better.
+    if MNE may have misunderstood those. Both cover every channel, triggers included.
     """
-    require_within_limit(len(instance.ch_names) * int(np.size(instance.times)))
-    recording = Recording.from_mne(instance)
-    kept = np.isin(instance.ch_names, recording.ch_names)
-    scales = np.broadcast_to(scale, kept.shape)[kept]
-    named_types = channel_types(recording.ch_names, "eeg")
-    for index, unit in enumerate(_units(recording, options, np.array(units)[kept] if units else [])):
-        if unit is not None:
-            factor = (volts_per(unit) or 1.0) / scales[index]
-            if factor != 1:
-                recording.data[index] *= factor
-            recording.units[index] = "V" if volts_per(unit) else unit
-        if recording.ch_types[index] == "eeg" and not has_types:
-            recording.ch_types[index] = named_types[index]
-    return recording
+    n_channels = len(instance.ch_names)
+    picks, channels = describe_channels(instance.info)
+    if decoder is None:
+        require_within_limit(n_channels * int(getattr(instance, "n_times", 0) or len(instance.times)))
+        arguments = arguments_of(instance)
+    else:
+        stored = StoredSamples.of(decoder, n_channels, instance.n_times, list(map(Path, instance.filenames)))
+        arguments = {"data": stored.of_channels(picks), **channels, **raw_events(instance, decoder)}
+    in_file = [units[pick] for pick in picks] if units else []
+    scales = np.broadcast_to(scale, n_channels)[picks]
+    return with_stated_units(arguments, options, scales, in_file, has_types=has_types)
 
 
-def _units(recording: Recording, options: ReadOptions, in_file: Any) -> list[str | None]:
-    """List the unit of each channel's numbers; None where MNE's result stands."""
-    n_channels = len(recording.ch_names)
-    stated: list[str | None] = [str(unit) for unit in in_file] or [None] * n_channels
-    if isinstance(options.unit, str):
-        return [
-            own if kind == "misc" else options.unit
-            for own, kind in zip(stated, recording.ch_types, strict=True)
-        ]
-    if options.unit is not None and len(options.unit) != n_channels:
-        raise ValueError(f"unit has {len(options.unit)} entries for {n_channels} channels.")
-    return stated if options.unit is None else list(options.unit)
+@dataclass(frozen=True, eq=False)
+class RawDecoder:
+    """Reads a range through a Raw that is not loaded."""
+
+    raw: Any
+
+    def __call__(self, channels: Array, start: int, stop: int) -> Array:
+        # MNE wants each channel once. It says nothing here, and `verbose` is not safe in threads.
+        distinct, places = np.unique(channels, return_inverse=True)
+        values = self.raw.get_data(distinct, start, stop)
+        if np.iscomplexobj(values):
+            raise ValueError("its samples are complex. Save their magnitude or their real part.")
+        return values if np.array_equal(distinct, channels) else values[places]
+
+
+def calibrations(raw: Any) -> Array:
+    """Give the factor that turns each channel's stored numbers into MNE's."""
+    return np.array([channel["range"] * channel["cal"] for channel in raw.info["chs"]])

@@ -9,17 +9,21 @@ import os
 import struct
 import time
 import zlib
+from array import array
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, require_within_limit, warn
+from .._decoding import ReadOptions, warn
 from .._header import Header
 from .._recording import Recording
+from .._samples import StoredSamples
 
 MAGIC = b"SKNSTATE STREAM\n"
 VERSION = 1
@@ -74,29 +78,30 @@ class StreamLog:
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    """Read a recorded stream. One that was never closed gives all that reached the file, and a warning."""
-    require_within_limit(path.stat().st_size // _SAMPLE_TYPE.itemsize)
-    content = memoryview(path.read_bytes())
-    records, n_sound = _sound_records(content)
-    is_closed = bool(records) and records[-1][0] == _END and n_sound == len(content)
-    if content[: len(MAGIC)] != MAGIC or not records or records[0][0] != _HEADER:
+    """Open a recorded stream. One that was never closed gives all that reached the file, and a warning."""
+    with path.open("rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        file.seek(max(0, size - _RECORD.size))
+        has_end = file.read(_RECORD.size) == _record(_END, b"")
+        # Where an unclosed file stops being sound shows only in the checksums of its samples.
+        index = _Index.of(file, size, checks_samples=not has_end)
+    if not index.notes or index.notes[0][0] != _HEADER:
         raise ValueError("it does not begin with the whole header of a recorded stream.")
-    facts = json.loads(bytes(records[0][1]))
+    facts = json.loads(index.notes[0][1])
     if facts["version"] > VERSION:
         raise ValueError(
             f"it is a recorded stream of version {facts['version']}, and this sknstate reads versions up to "
             f"{VERSION}. Upgrade sknstate to open it."
         )
-    if not is_closed and content[-_RECORD.size :] == _record(_END, b""):
-        raise ValueError(
-            f"it is damaged after byte {n_sound}. A copy cut to that length opens, with all that came before."
-        )
-    recording = _assemble(facts | {"units": options.unit or facts["units"]}, records)
-    if not is_closed:
+    if has_end and index.n_sound < size:
+        with path.open("rb", buffering=0) as file:
+            raise _damaged(_Index.of(file, size, checks_samples=True).n_sound)
+    recording = _assemble(path, facts | {"units": options.unit or facts["units"]}, index)
+    if not has_end:
         warn(
             path,
             "it was not closed: its recorder is still running, or was killed. It holds "
-            f"{recording.duration:g} s; the last {len(content) - n_sound} bytes were no whole record.",
+            f"{recording.duration:g} s; the last {size - index.n_sound} bytes were no whole record.",
         )
     return recording
 
@@ -110,30 +115,74 @@ def _checksum(kind: bytes, payload: bytes | memoryview) -> int:
     return zlib.crc32(payload, zlib.crc32(kind))
 
 
-def _sound_records(content: memoryview) -> tuple[list[tuple[bytes, memoryview]], int]:
-    """Return the records before the first that is cut off or spoiled, and the bytes that they reach to."""
-    records, position = [], len(MAGIC)
-    while position + _RECORD.size <= len(content):
-        kind, length, checksum = _RECORD.unpack_from(content, position)
-        payload = content[position + _RECORD.size : position + _RECORD.size + length]
-        if len(payload) < length or _checksum(kind, payload) != checksum:
-            break
-        records.append((kind, payload))
-        position += _RECORD.size + length
-    return records, position
+def _damaged(position: int) -> ValueError:
+    return ValueError(
+        f"it is damaged after byte {position}. A copy cut to that length opens, with all that came before."
+    )
 
 
-def _assemble(facts: dict[str, Any], records: list[tuple[bytes, memoryview]]) -> Recording:
+class _Index(NamedTuple):
+    """The records before the first that is cut off or spoiled, and the bytes that they reach to."""
+
+    blocks: Array  # of each record of samples: its position, and its payload's length and checksum
+    notes: list[tuple[bytes, bytes]]  # of each other record: its kind and payload
+    n_sound: int
+
+    @classmethod
+    def of(cls, file: FileIO, size: int, *, checks_samples: bool) -> "_Index":
+        blocks, notes, position = array("q"), [], len(MAGIC)
+        while position + _RECORD.size <= size:
+            file.seek(position)
+            kind, length, checksum = _RECORD.unpack(file.read(_RECORD.size))
+            if position + _RECORD.size + length > size:
+                break
+            if kind != _SAMPLES or checks_samples:
+                payload = file.read(length)
+                if _checksum(kind, payload) != checksum:
+                    break
+            if kind == _SAMPLES:
+                blocks.extend((position, length, checksum))
+            else:
+                notes.append((kind, payload))
+            position += _RECORD.size + length
+        return cls(np.array(blocks).reshape(-1, 3), notes, position)
+
+
+@dataclass(frozen=True, eq=False)
+class _Decoder:
+    """Reads the records that hold a range, and checks each. Record ``i`` starts at sample ``firsts[i]``."""
+
+    path: Path
+    n_channels: int
+    blocks: Array
+    firsts: Array
+
+    def __call__(self, channels: Array, start: int, stop: int) -> Array:
+        values = np.empty((len(channels), stop - start))
+        records = slice(self.firsts.searchsorted(start, "right") - 1, self.firsts.searchsorted(stop))
+        with self.path.open("rb") as file:
+            for (position, length, checksum), first in zip(
+                self.blocks[records].tolist(), self.firsts[records].tolist(), strict=True
+            ):
+                file.seek(position + _RECORD.size)
+                if _checksum(_SAMPLES, payload := file.read(length)) != checksum:
+                    raise _damaged(position)
+                frames = np.frombuffer(payload, _SAMPLE_TYPE).reshape(-1, self.n_channels)
+                frames, at = frames[max(0, start - first) : stop - first], max(0, first - start)
+                values[:, at : at + len(frames)] = frames.T[channels]
+        return values
+
+
+def _assemble(path: Path, facts: dict[str, Any], index: _Index) -> Recording:
     n_channels = len(facts["ch_names"])
-    blocks = [
-        np.frombuffer(payload, _SAMPLE_TYPE).reshape(-1, n_channels).T
-        for kind, payload in records
-        if kind == _SAMPLES
-    ]
-    if not blocks:
+    if not len(index.blocks):
         raise ValueError("the stream ended before any sample was recorded.")
-    data = np.concatenate(blocks, axis=1, out=np.empty((n_channels, sum(block.shape[1] for block in blocks))))
-    markers = [json.loads(bytes(payload)) for kind, payload in records if kind == _MARKER]
+    lengths, left_over = np.divmod(index.blocks[:, 1], n_channels * _SAMPLE_TYPE.itemsize)
+    if left_over.any():
+        raise _damaged(index.blocks[left_over.astype(bool).argmax(), 0])
+    decoder = _Decoder(path.absolute(), n_channels, index.blocks, np.cumsum(lengths) - lengths)
+    data = StoredSamples.of(decoder, n_channels, lengths.sum(), [path], may_grow=True)
+    markers = [json.loads(payload) for kind, payload in index.notes if kind == _MARKER]
     return Recording(
         data,
         facts["sfreq"],
