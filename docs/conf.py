@@ -26,7 +26,7 @@ napoleon_use_rtype = False
 
 PACKAGES = [
     "io", "preprocessing", "imagery", "pipelines", "markov", "trajectories", "gtm", "silent_period",
-    "microstates", "states", "metrics", "model_selection", "datasets", "plotting",
+    "microstates", "states", "study", "metrics", "model_selection", "datasets", "plotting",
 ]  # fmt: skip
 
 
@@ -42,6 +42,7 @@ def write_reference():
         "Every estimator can also be imported from ``sknstate`` itself.",
         "",
     ]
+    lines += [".. autosummary::", "   :toctree:", "   :nosignatures:", "", "   sknstate.SignalArray", ""]
     for name in PACKAGES:
         module = importlib.import_module(f"sknstate.{name}")
         summary = inspect.getdoc(module).splitlines()[0]

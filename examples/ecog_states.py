@@ -19,6 +19,7 @@ from sknstate import (
     DropOutlyingChannels,
     GaussianHMM,
     HardwareReader,
+    MarkArtifacts,
     SelectChannels,
     SmoothedFactors,
     find_trials,
@@ -26,24 +27,24 @@ from sknstate import (
 from sknstate.datasets import make_ecog
 from sknstate.model_selection import compare_models
 from sknstate.plotting import plot_comparison, plot_states, plot_trajectories, plot_transitions
-from sknstate.preprocessing import mark_outlying_trials
-
-BIN_RATE = 20  # Hz
 
 
 def analyse(sources, events, tmin, tmax, line_freq, out):
-    trials, y = find_trials(sources, events, tmin=tmin, tmax=tmax)
-    reader = HardwareReader(tmin, tmax, notch=line_freq)
-    clean = make_pipeline(reader, Detrend(), DropOutlyingChannels(), CommonAverage()).fit_transform(trials)
-    kept = ~mark_outlying_trials(clean)
-    X = BandPower((76, 100), sfreq=reader.sfreq_, bin_width=1 / BIN_RATE, scale="db").fit_transform(
-        clean[kept]
-    )
-    y = y[kept]
-    print(f"Kept {len(X)} of {len(trials)} trials, and {X.shape[1]} of {len(reader.ch_names_)} channels.")
-
+    trials, y = find_trials(sources, events, tmin=tmin, tmax=tmax, max_bad=0.5)
     hmfa = HMFA(n_states=3, n_factors=2, random_state=0)
-    baselines = {"HMFA": hmfa, "GPFA": GPFA(2), "smoothed FA": SmoothedFactors(2, sfreq=BIN_RATE)}
+    pipe = make_pipeline(
+        HardwareReader(tmin, tmax, notch=line_freq),
+        Detrend(),
+        DropOutlyingChannels(),
+        CommonAverage(),
+        MarkArtifacts(),
+        BandPower((76, 100), bin_width=0.05, scale="db"),
+        hmfa,
+    ).fit(trials)
+    X = pipe[:-1].transform(trials)
+    print(f"Kept {X.shape[1]} of {len(pipe[0].ch_names_)} channels, and {1 - X.bad.mean():.0%} of the bins.")
+
+    baselines = {"HMFA": hmfa, "GPFA": GPFA(2), "smoothed FA": SmoothedFactors(2)}
     print("\nChapter 2:", compare_models(baselines, X, y, random_state=0))
 
     classes = {
@@ -65,10 +66,10 @@ def analyse(sources, events, tmin, tmax, line_freq, out):
 
     if out:
         out.mkdir(parents=True, exist_ok=True)
-        plot_states(hmfa.fit(X).predict(X), BIN_RATE, y=y, tmin=tmin).figure.savefig(out / "states.png")
+        plot_states(pipe.predict(trials), y=y).figure.savefig(out / "states.png")
         plot_transitions(hmfa).figure.savefig(out / "transitions.png")
         trajectories = GPFA(2).fit_transform(X)
-        plot_trajectories(trajectories, BIN_RATE, y=y, tmin=tmin)[0].figure.savefig(out / "trajectories.png")
+        plot_trajectories(trajectories, y=y)[0].figure.savefig(out / "trajectories.png")
         plot_comparison(comparison)[0].figure.savefig(out / "comparison.png")
 
 

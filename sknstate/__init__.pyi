@@ -3,6 +3,7 @@ from . import metrics as metrics
 from . import model_selection as model_selection
 from . import plotting as plotting
 from . import states as states
+from . import study as study
 from ._core.array import SignalArray as SignalArray
 from .gtm import GTM as GTM
 from .gtm import GTMTT as GTMTT

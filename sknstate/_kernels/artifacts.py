@@ -8,12 +8,18 @@ from .lanes import Floats
 
 @kernel
 def find_suspects(
-    rows: Floats, centers: Floats, limits: Floats, is_bad: Floats, flat_run: int, suspect: Floats
+    rows: Floats,
+    centers: Floats,
+    limits: Floats,
+    is_bad: Floats,
+    flat_run: int,
+    suspect: Floats,
+    counts: Floats,
 ) -> None:
     """Set `suspect`, (n_times,), wherever one of `rows` breaks its limits. Samples that are bad are not read.
 
     `limits` has for each row the largest distance from its center, the largest step, and the step below which
-    `flat_run` samples in a row are flat.
+    `flat_run` samples in a row are flat. Each row's number of offences is added to `counts`.
     """
     for channel in range(len(rows)):
         row, center = rows[channel], centers[channel]
@@ -24,9 +30,8 @@ def find_suspects(
             step = abs(value - previous)
             previous = value
             n_still = n_still + 1 if step < stillest else 1
-            if n_still >= flat_run:
-                suspect[time + 1 - (flat_run if n_still == flat_run else 1) : time + 1] = True
-            if step > steepest:
-                suspect[time - 1 : time + 1] = True
-            if not is_bad[time] and (abs(value - center) > farthest or not math.isfinite(value)):
-                suspect[time] = True
+            is_outsized = not is_bad[time] and (abs(value - center) > farthest or not math.isfinite(value))
+            if is_outsized or step > steepest or n_still >= flat_run:
+                reach = flat_run if n_still == flat_run else 2 if step > steepest else 1
+                suspect[time + 1 - reach : time + 1] = True
+                counts[channel] += 1

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ _MARGIN, _FLAT_RUN, _LONG_ENOUGH = (0.1, 10), (0.1, 10), (10.0, 1000)
 _LEAST_FLAT_RUN = 8
 # A short trial's own sizes count within this factor of the typical ones.
 _LEEWAY = 3.0
+_WORRYING_SHARE = 0.25
 _MOST_SAMPLES, _MOST_TRIALS = 2000, 100
 _BLOCK_VALUES = 2**20
 _MEDIAN_TO_DEVIATION = 1.4826
@@ -111,34 +112,49 @@ class MarkArtifacts(SignalTransformer):
         return facts
 
     def _input_facts(self, signals: Signals) -> Facts:
-        marks = map_threads(lambda index: self._mark(signals, index), range(signals.n_trials))
-        marked = replace(signals, facts=signals.facts.with_marks(marks))
-        if marked.n_bad - signals.n_bad > signals.n_samples / 2:
-            warnings.warn(
-                f"MarkArtifacts marked {(marked.n_bad - signals.n_bad) / signals.n_samples:.0%} of X as bad. "
-                "Look for a loose electrode and leave it out, or raise the thresholds.",
-                stacklevel=3,
-            )
-        return marked.facts
+        marks, offences = zip(
+            *map_threads(partial(self._mark, signals), range(signals.n_trials)), strict=True
+        )
+        shares = (
+            np.array([trial.n_bad - signals.marks(index).n_bad for index, trial in enumerate(marks)])
+            / signals.lengths
+        )
+        # Short trials are often lost whole, so they are judged together.
+        if signals.lengths.min() < self._count(signals, _LONG_ENOUGH):
+            _warn_if_much(signals, "X", np.average(shares, weights=signals.lengths), np.sum(offences, axis=0))
+        else:
+            worst = int(shares.argmax())
+            _warn_if_much(signals, _name(signals, worst), shares[worst], offences[worst])
+        return signals.facts.with_marks(marks)
 
-    def _mark(self, signals: Signals, index: int) -> Marks:
-        def count(duration: tuple[float, int]) -> int:
-            return duration[1] if signals.sfreq is None else round(duration[0] * signals.sfreq)
+    def _count(self, signals: Signals, duration: tuple[float, int]) -> int:
+        return duration[1] if signals.sfreq is None else round(duration[0] * signals.sfreq)
 
-        margin = count(_MARGIN if self.margin is None else (self.margin, 0))
-        spans = []
+    def _mark(self, signals: Signals, index: int) -> tuple[Marks, Array]:
+        """Return a trial's new marks, and how often each channel was suspect."""
+        margin = self._count(signals, _MARGIN if self.margin is None else (self.margin, 0))
+        spans, offences = [], np.zeros(signals.n_channels)
         for times, is_bad, (center, *deviations) in _segments(signals, index):
             sizes = np.array(deviations)
-            if len(is_bad) < count(_LONG_ENOUGH):
+            if len(is_bad) < self._count(signals, _LONG_ENOUGH):
                 sizes = np.where(
                     sizes > 0, sizes.clip(self.deviations_ / _LEEWAY, self.deviations_ * _LEEWAY), 0
                 )
-            suspect = self._suspects(signals.trials[index][:, times], is_bad, center, sizes, count(_FLAT_RUN))
+            suspect = self._suspects(
+                signals.trials[index][:, times],
+                is_bad,
+                center,
+                sizes,
+                self._count(signals, _FLAT_RUN),
+                offences,
+            )
             widened = Marks.from_mask(suspect).spans + np.array([-margin, margin])
             spans.append(times.start + widened.clip(0, len(suspect)))
-        return signals.marks(index).with_spans(np.concatenate(spans))
+        return signals.marks(index).with_spans(np.concatenate(spans)), offences
 
-    def _suspects(self, segment: Array, is_bad: Array, center: Array, sizes: Array, flat_run: int) -> Array:
+    def _suspects(
+        self, segment: Array, is_bad: Array, center: Array, sizes: Array, flat_run: int, offences: Array
+    ) -> Array:
         is_live, thresholds = (sizes > 0).all(axis=0), self._thresholds()
         if self.flat is not None and not is_live.any() and len(is_bad) >= _LEAST_FLAT_RUN:
             return ~is_bad
@@ -148,8 +164,30 @@ class MarkArtifacts(SignalTransformer):
         for first in range(0, len(segment), size):
             channels = slice(first, first + size)
             block = kernel_array(segment[channels]), kernel_array(center[channels]), limits[channels]
-            find_suspects(*block, is_bad, max(flat_run, _LEAST_FLAT_RUN), suspect)
+            find_suspects(*block, is_bad, max(flat_run, _LEAST_FLAT_RUN), suspect, offences[channels])
         return suspect
+
+
+def _name(signals: Signals, index: int) -> str:
+    rows = signals.facts.rows
+    if rows is not None and "source" in rows:
+        return str(rows["source"].iloc[index])
+    return "X" if signals.n_trials == 1 else f"recording {index}"
+
+
+def _warn_if_much(signals: Signals, what: str, share: float, offences: Array) -> None:
+    if share > _WORRYING_SHARE:
+        worst = int(offences.argmax())
+        channel = repr(signals.ch_names[worst]) if signals.ch_names else worst
+        advice = (
+            "Look at the recording"
+            if offences[worst] <= offences.sum() / 2
+            else f"Most of it is due to channel {channel}: mark that as bad"
+        )
+        warnings.warn(
+            f"MarkArtifacts marked {share:.0%} of {what} as bad. {advice}, or raise the thresholds.",
+            stacklevel=4,
+        )
 
 
 def _segments(signals: Signals, index: int) -> Iterator[tuple[slice, Array, Array]]:

@@ -92,6 +92,14 @@ def test_a_dead_channel_marks_nothing_and_a_long_flat_end_only_itself():
         assert_array_equal(marks(X), np.arange(6000) >= 1990)
 
 
+def test_an_electrode_that_keeps_jumping_is_named():
+    X = background()
+    X[:, 3] += 200 * (np.arange(6000) // 40 % 2)
+    recordings = [SignalArray(values, 100, ch_names=[*"abcde"]) for values in (background(), X)]
+    with pytest.warns(UserWarning, match="of recording 1 as bad. Most of it is due to channel 'd'"):
+        MarkArtifacts().fit_transform(recordings)
+
+
 def test_unannotated_artefacts_then_take_no_state():
     data = make_state_trials(1, 8, 3000, n_states=6, random_state=0)
     X = data.X[0].T.copy()
