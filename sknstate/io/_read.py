@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.channels import channel_key
+from ._bids.channels import ENDINGS, with_side_files
+from ._bids.names import side_files
 from ._decoding import ReadOptions, naming_the_file
 from ._events.side_files import find_event_file, read_event_file
-from ._events.table import event_table
+from ._events.table import event_table, split_seams, with_bad_spans
 from ._events.triggers import scan_trigger
 from ._formats.detect import detect_format, header_of
 from ._recording import Recording, check_sfreq, revised
@@ -50,6 +52,8 @@ def read_recording(
     ``.smr``; and plain tables and arrays in CSV, TSV, ``.xlsx``, ``.npy``, ``.npz`` and ``.mat``. The other
     arguments supply what a file leaves unsaid, and an error names the one that is needed.
 
+    For a file of a BIDS dataset, its ``channels.tsv``, ``events.tsv`` and ``electrodes.tsv`` are read too.
+
     Parameters
     ----------
     path : path
@@ -72,7 +76,8 @@ def read_recording(
         The array of a MATLAB or NumPy file (``"session.eeg"`` for a field), or the sheet of a workbook.
     events : path, DataFrame or sequence, optional
         Events in place of the file's own: a BIDS ``events.tsv``, an MNE ``-eve.fif``, or a form that
-        `Recording` takes. By default, such a file is used if it is named after the recording.
+        `Recording` takes. By default, such a file is used if it is named after the recording. Spans that
+        the file marks as bad are kept, wherever the events come from.
     trigger : str, optional
         Take the events from this column, channel, variable or marker stream alone.
     threshold : float or "auto", optional
@@ -112,13 +117,15 @@ def read_recording(
         options = ReadOptions(sfreq, unit, ch_names, axes, tmin, stream, variable, trigger, encoding, decimal)
         _check_options(options)
         file = header_of(Path(path).expanduser())
-        recording = _decode(file, options)
+        recording = with_side_files(_decode(file, options), file, options)
+        own_events = recording.events
         if trigger is not None:
             recording = _use_trigger(recording, trigger)
         elif threshold is not None:
             recording.events = _artefact_events(recording, threshold)
         else:
             recording = _use_events(recording, file, events, options)
+        recording.events = with_bad_spans(recording.events, own_events, recording.sfreq)
         recording = recording if ch_names is None else _rename(recording, ch_names)
         if preload:
             recording.data = recording.data  # loads it
@@ -139,6 +146,7 @@ def companion_files(path: str | os.PathLike[str], events: Any = None) -> list[Pa
     others = [
         file,
         Path(events).expanduser() if isinstance(events, str | os.PathLike) else find_event_file(file),
+        *(side for files in side_files(file, ENDINGS).values() for side in files),
     ]
     if suffix in (".vhdr", ".ahdr"):
         from ._formats.brainvision import linked_files
@@ -189,11 +197,16 @@ def _use_events(recording: Recording, path: Path, events: Any, options: ReadOpti
     """Take the caller's events, or those of a file beside the recording, or of an analogue trigger."""
     events = find_event_file(path) if events is None else events
     if isinstance(events, str | os.PathLike):
-        recording.events = read_event_file(Path(events).expanduser(), path, recording.sfreq, options)
-    elif events is not None:
+        table = read_event_file(Path(events).expanduser(), path, recording.sfreq, options)
+        table, seams = split_seams(table, recording.sfreq, recording.n_times)
+        # The file may have the same seam, rounded the other way.
+        is_known = np.isin(seams, np.add.outer(recording.joins, [-1, 0, 1]))
+        return revised(recording, events=table, joins=np.concatenate([recording.joins, seams[~is_known]]))
+    if events is not None:
         recording.events = event_table(events)
     elif recording.events.empty and len(recording.ch_names) > 1:
-        lines = [name for name in recording.ch_names if role_of(name) == "trigger"]
+        kinds = dict(zip(recording.ch_names, recording.ch_types, strict=True))
+        lines = [name for name, kind in kinds.items() if kind == "stim" or role_of(name) == "trigger"]
         if len(lines) == 1:
             return _without_trigger_channel(recording, recording.ch_names.index(lines[0]))
     return recording

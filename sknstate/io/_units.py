@@ -2,16 +2,8 @@
 
 from functools import lru_cache
 
-_VOLT_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
-_VOLT_WORDS = {"": 1.0, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
-_VOLTS = {
-    **{prefix + "v": scale for prefix, scale in _VOLT_PREFIXES.items()},
-    **{
-        prefix + word: scale
-        for prefix, scale in (_VOLT_PREFIXES | _VOLT_WORDS).items()
-        for word in ("volt", "volts")
-    },
-}
+_PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
+_VOLTS = {prefix + word: scale for prefix, scale in _PREFIXES.items() for word in ("v", "volt", "volts")}
 
 
 @lru_cache(maxsize=256)

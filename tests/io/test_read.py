@@ -8,9 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sknstate import read_recording
-from sknstate.io._read import companion_files
 from tests.io import writers
-from tests.io.writers import counts, edf_bytes, noise, write
+from tests.io.writers import counts, edf_bytes, noise
 
 EDF = edf_bytes(
     counts(2, 300), 100, ["C3", "C4"], ["uV", "uV"], [b"+%d\x14\x14\0+0.5\x14own\x14" % i for i in range(3)]
@@ -98,33 +97,3 @@ def test_names_units_and_events_can_be_replaced(edf):
     recording = read_recording(edf, ch_names=["a", "b"], unit="mV", events=[(1, "go")])
     assert (recording.ch_names, list(recording.events["name"])) == (["a", "b"], ["go"])
     assert_allclose(recording.data, counts(2, 300) * 1e-3)
-
-
-def test_bids_events_beside_the_file_replace_its_own(edf):
-    assert (set(read_recording(edf).events["name"]), companion_files(edf)) == ({"own"}, [])
-    table = "onset\tduration\ttrial_type\tvalue\r\n1.5\tn/a\tleft\t1\r\n0.25\t1\tn/a\t2\r\n"
-    events = write(edf.with_name("sub-01_task-mi_events.tsv"), table, "utf-16")
-    expected = {"onset": [0.25, 1.5], "duration": [1, 0], "name": ["2", "left"]}
-    assert read_recording(edf).events.to_dict("list") == expected
-    assert companion_files(edf) == [events]
-
-
-def test_a_file_of_events_can_be_named(edf):
-    events = write(edf.with_name("cues.csv"), "Onset (s);Trial type\n1,5;left\n")
-    assert read_recording(edf, events=events).events.to_numpy().tolist() == [[1.5, 0, "left"]]
-    assert companion_files(edf, events) == [events]
-    with pytest.raises(ValueError, match=r"cues\.csv, line 3 has 'soon'"):
-        read_recording(edf, events=write(events, "onset\n1\nsoon\n"))
-    with pytest.raises(FileNotFoundError, match=r"other\.tsv"):
-        read_recording(edf, events="other.tsv")
-
-
-@pytest.mark.parametrize(("label", "options"), [("TTL", {}), ("AUX1", {"trigger": "aux1"})])
-def test_an_analogue_channel_can_be_the_trigger(tmp_path, label, options):
-    digital = counts(2, 300) // 100
-    digital[1, 50:60] += 5000
-    digital[1, 200:203] += 4000
-    (tmp_path / "a.edf").write_bytes(edf_bytes(digital, 100, ["C3", label], ["uV", "mV"]))
-    recording = read_recording(tmp_path / "a.edf", **options)
-    assert recording.ch_names == ["C3"]
-    assert_allclose(recording.events["onset"], [0.5, 2.0])

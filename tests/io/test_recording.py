@@ -125,3 +125,54 @@ def test_epochs_become_sweeps():
     assert_array_equal(recording.data[:, 40:], epochs.get_data()[1])
     assert list(recording.events["name"]) == ["right", "left"]
     assert_allclose(recording.events["onset"], [0.1, 0.5])
+
+
+def test_positions_are_kept():
+    positions = np.array([[0.01, 0.02, 0.09], [np.nan] * 3, [0.2, 0.0, -0.3]])
+    recording = Recording.from_sweeps(
+        noise(2, 3, 50), 100, ch_types=["eeg", "eeg", "emg"], positions=positions
+    )
+    raw = recording.to_mne()
+    assert_array_equal(raw.get_montage().get_positions()["ch_pos"]["ch1"], positions[0])
+    assert_array_equal(Recording.from_mne(raw).positions, positions)
+    assert Recording(noise(1, 9), 10, positions=[[np.nan] * 3]).positions is None
+    with pytest.raises(ValueError, match=r"positions must be \(1, 3\)"):
+        Recording(noise(1, 9), 10, positions=positions)
+
+
+def test_bad_spans_of_epochs_move_with_their_samples():
+    raw = make_raw(np.arange(1000.0)[np.newaxis], "eeg", first_samp=300)
+    raw.set_annotations(mne.Annotations([2.1, 4.5], [0.2, 0.6], ["BAD_blink", "bad"]))
+    events = np.array([[500, 0, 1], [800, 0, 1], [1000, 0, 1]])
+    epochs = mne.Epochs(raw, events, None, -0.1, 0.39, None, reject_by_annotation=False, verbose="error")
+    recording = Recording.from_mne(epochs)
+    spans = recording.events.query("name == 'BAD'")
+    samples = [
+        recording.data[0, round(100 * at) : round(100 * (at + length))]
+        for at, length in spans[["onset", "duration"]].to_numpy()
+    ]
+    assert np.concatenate(samples).tolist() == [*range(210, 230), *range(490, 510)]
+
+
+def test_a_range_is_a_copy_and_must_lie_within():
+    recording = Recording(noise(2, 9), 10)
+    recording.read([0, 1], 0, 9)[:] = 0
+    assert_array_equal(recording.read([1, 0], 2, 5), noise(2, 9)[::-1, 2:5])
+    for picks, start, stop in [
+        ([2], 0, 1),
+        ([-1], 0, 1),
+        (["ch1"], 0, 1),
+        ([0], -1, 3),
+        ([0], 3, 10),
+        ([0], 3, 2),
+    ]:
+        with pytest.raises(ValueError, match=r"picks must|do not lie within"):
+            recording.read(picks, start, stop)
+
+
+def test_a_pickle_that_knows_no_positions_opens():
+    old = Recording.__new__(Recording)
+    keys = ["data", "sfreq", "ch_names", "ch_types", "units", "bads", "events", "joins"]
+    vars(old).update({key: getattr(Recording(noise(2, 9), 10), key) for key in keys})
+    recording = pickle.loads(pickle.dumps(old))
+    assert (recording.positions, recording.in_memory, recording.read([1], 0, 9).shape) == (None, True, (1, 9))

@@ -6,12 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._core.typing import Array
-from .._decoding import ReadOptions
-from .._text.encodings import read_lines
-from .._text.names import SECONDS_PER, split_unit, words
-from .._text.numerals import MISSING, find_decimal_mark, to_number
-from .._text.separators import split
+from .._bids.names import side_files
+from .._decoding import ReadOptions, warn
+from .._text.numerals import MISSING
+from .._text.tsv import as_numbers, as_values, read_tsv
 from .table import event_table
 
 _NAME_COLUMNS = ("trial_type", "name", "value", "description", "label")
@@ -19,12 +17,13 @@ _RECORDING_SUFFIX = re.compile(r"([_-](raw|eeg|ieeg|emg|meg))+$")
 
 
 def find_event_file(path: Path) -> Path | None:
-    """Find the file of events that is named after a recording."""
+    """Find the file of events that is named after a recording, or that it inherits in a BIDS dataset."""
     stem = Path(path.name.removesuffix(".gz")).stem
     stems = dict.fromkeys([stem, _RECORDING_SUFFIX.sub("", stem)])
     endings = ["_events.tsv", *(["-eve.fif", "_eve.fif"] if ".fif" in path.name.lower() else [])]
     candidates = (path.with_name(name + ending) for ending in endings for name in stems)
-    return next((candidate for candidate in candidates if candidate.is_file()), None)
+    own = next((candidate for candidate in candidates if candidate.is_file()), None)
+    return own or next(iter(side_files(path, ["events.tsv"]).get("events.tsv", ())), None)
 
 
 def read_event_file(path: Path, recording_path: Path, sfreq: float, options: ReadOptions) -> pd.DataFrame:
@@ -48,54 +47,26 @@ def _read_fif(path: Path, recording_path: Path, sfreq: float) -> pd.DataFrame:
 
 
 def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
-    lines = read_lines(path, options.encoding)
-    for start, line in enumerate(lines):  # noqa: B007
-        delimiter = max("\t;,", key=line.text.count)
-        header = [
-            "_".join(words(split_unit(name)[0] if _in_seconds(name) else name))
-            for name in split(line.text, delimiter)
-        ]
-        if "onset" in header:
-            break
-    else:
-        raise ValueError("no column is named 'onset'. It must hold seconds from the first sample.")
-    n_named = max(index + 1 for index, name in enumerate(header) if name)
-    rows = {number: cells for number, text in lines[start + 1 :] if any(cells := split(text, delimiter))}
-    for number, cells in rows.items():
-        if len(cells) < n_named or any(cells[len(header) :]):
-            raise ValueError(f"line {number} has {len(cells)} cells for {len(header)} columns.")
-    columns = {name: [cells[index] for cells in rows.values()] for index, name in enumerate(header) if name}
-
-    names = [
-        next(
-            (
-                columns[key][row]
-                for key in _NAME_COLUMNS
-                if key in columns and columns[key][row] not in MISSING
-            ),
-            "event",
-        )
-        for row in range(len(rows))
-    ]
-    onsets = _seconds(columns["onset"], list(rows), options)
+    table = read_tsv(path, "onset", ["duration", *_NAME_COLUMNS], options.encoding)
+    if (is_untimed := table["onset"].str.lower() == "n/a").any():
+        warn(path, f"{is_untimed.sum()} of its events have the onset n/a, and are left out.")
+        table = table[~is_untimed]
+    onsets = as_numbers(table["onset"], "seconds", options.decimal)
     if not np.isfinite(onsets).all():
         raise ValueError(
-            f"line {list(rows)[np.argmin(np.isfinite(onsets))]} has no onset. Correct or delete it."
+            f"line {table.index[np.argmin(np.isfinite(onsets))]} has no onset. Correct or delete it."
         )
     durations = (
-        np.nan_to_num(_seconds(columns["duration"], list(rows), options)) if "duration" in columns else 0.0
+        np.nan_to_num(as_numbers(table["duration"], "seconds", options.decimal))
+        if "duration" in table
+        else 0.0
     )
-    return event_table({"onset": onsets, "duration": durations, "name": names})
+    candidates = table[[key for key in _NAME_COLUMNS if key in table]].to_numpy().tolist()
+    names = [next((cell for cell in cells if cell not in MISSING), "event") for cells in candidates]
 
-
-def _in_seconds(name: str) -> bool:
-    return SECONDS_PER.get(split_unit(name)[1].casefold()) == 1
-
-
-def _seconds(cells: list[str], line_numbers: list[int], options: ReadOptions) -> Array:
-    decimal = options.decimal or find_decimal_mark(cells, ";")
-    values = [to_number(cell, decimal) for cell in cells]
-    if None in values:
-        row = values.index(None)
-        raise ValueError(f"line {line_numbers[row]} has {cells[row][:40]!r} where seconds should be.")
-    return np.array(values, dtype=np.float64)
+    has_commas = "," in "".join(cell for key in ("onset", "duration") for cell in table.get(key, ()))
+    decimal = options.decimal or ("," if has_commas else None)
+    others = {key: as_values(table[key], decimal) for key in table if key not in ("onset", "duration")}
+    if "name" in others and table["name"].tolist() != names:
+        others["name_in_file"] = others["name"]
+    return event_table({**others, "onset": onsets, "duration": durations, "name": names})

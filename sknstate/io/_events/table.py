@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.marks import SEAMS, seam_samples
+from ..._core.marks import SEAMS, is_bad_span, seam_samples
 from ..._core.typing import Array
 
 
@@ -45,6 +45,23 @@ def split_seams(events: pd.DataFrame, sfreq: float, n_times: int) -> tuple[pd.Da
         return events, np.zeros(0)
     joins = np.clip(seam_samples(events["onset"].to_numpy()[is_seam], sfreq), 0, n_times)
     return events[~is_seam].reset_index(drop=True), joins
+
+
+def with_bad_spans(events: pd.DataFrame, replaced: pd.DataFrame, sfreq: float) -> pd.DataFrame:
+    """Add the bad spans of the events that were `replaced`, unless `events` repeats them."""
+
+    def spans(table: pd.DataFrame) -> list[tuple[str, float, float] | None]:
+        rows = zip(table["name"].tolist(), table["onset"].tolist(), table["duration"].tolist(), strict=True)
+        return [
+            (name, np.rint(at * sfreq), np.rint(length * sfreq)) if is_bad_span(name) else None
+            for name, at, length in rows
+        ]
+
+    if events is replaced:
+        return events
+    known = {None, *spans(events)}
+    is_lost = np.array([span not in known for span in spans(replaced)], dtype=bool)
+    return merge_events([events, replaced[is_lost].reset_index(drop=True)]) if is_lost.any() else events
 
 
 def event_name(value: Any) -> str:

@@ -5,27 +5,9 @@ import zipfile
 from pathlib import Path
 
 from .._text.encodings import looks_like_text
+from .table import FORMATS
 
-# Each format is a module of this package with a function read(path, options).
-_SIGNATURES = {
-    "edf": rb"0 {7}[^\n]{160}\d\d\D\d\d\D\d\d|\xffBIOSEMI",
-    "gdf": rb"GDF \d\.\d",
-    "brainvision": rb"(\xef\xbb\xbf)?Brain ?Vision [ -~]*Header File",
-    "fif": rb"\x00\x00\x00\x64\x00\x00\x00\x1f",
-    "xdf": rb"XDF:",
-    "stream_log": rb"SKNSTATE STREAM\n",
-    "cfs": rb"CEDFILE",
-    "spike2": rb"..\(C\) CED 87",
-    "numpy_files": rb"\x93NUMPY",
-    "matlab": rb"MATLAB \d\.\d MAT-file",
-}
-# Writers bend these formats' signatures, or they have none.
-_EXTENSIONS = {".edf": "edf", ".bdf": "edf", ".vhdr": "brainvision", ".ahdr": "brainvision", ".mat": "matlab"}
-_SIGNED_EXTENSIONS = {".gdf", ".fif", ".xdf", ".cfs", ".smr", ".npy", ".npz", ".xlsx", ".set"}
-_OTHER_MNE_EXTENSIONS = {
-    *(".cnt", ".mff", ".nxe", ".snirf", ".sqd", ".con", ".ds", ".mefd", ".nedf", ".ns3", ".lay"),
-    *(".cdt", ".dap", ".rs3", ".cef", ".dpa", ".hdr"),
-}
+_BY_EXTENSION = {extension: name for name, format in FORMATS.items() for extension in format.extensions}
 _BINARY_MNE_EXTENSIONS = {".eeg", ".dat", ".data", ".bin"}
 _HEADERS = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _PICKLE = "it is a pickle, and those are never opened. Save the arrays as .npz."
@@ -51,7 +33,8 @@ def header_of(path: Path) -> Path:
 def detect_format(path: Path) -> str:
     """Name the module that reads `path`."""
     suffix = path.suffix.lower()
-    if path.is_dir() and suffix in _OTHER_MNE_EXTENSIONS:
+    named = _BY_EXTENSION.get(suffix)
+    if path.is_dir() and named == "mne_files":
         return "mne_files"
     if not path.is_file():
         raise ValueError("it is a folder or a device, not a file. Name the recording itself.")
@@ -62,23 +45,23 @@ def detect_format(path: Path) -> str:
     if head.startswith(b"version https://git-lfs"):
         raise ValueError("it is a Git LFS pointer, not the recording. Fetch that with: git lfs pull")
     if found := _by_content(path, head):
-        return "eeglab" if found == "matlab" and suffix == ".set" else found
+        return "eeglab" if (found, named) == ("matlab", "eeglab") else found
     if suffix in _CONVERSIONS:
         raise ValueError(_CONVERSIONS[suffix])
-    if suffix in _OTHER_MNE_EXTENSIONS or (suffix in _BINARY_MNE_EXTENSIONS and not looks_like_text(head)):
+    if suffix in _BINARY_MNE_EXTENSIONS and not looks_like_text(head):
         return "mne_files"
-    if suffix in _EXTENSIONS and not (suffix == ".mat" and looks_like_text(head)):
-        return _EXTENSIONS[suffix]
-    if suffix in _SIGNED_EXTENSIONS:
+    if named and FORMATS[named].needs_signature:
         raise ValueError(f"it does not begin as a {suffix} file does: it is damaged, or in another format.")
+    if named and not (named == "matlab" and looks_like_text(head)):
+        return named
     if looks_like_text(head):
         return "text_files"
     raise ValueError(f"its format is unknown. The supported formats are {_KNOWN}.")
 
 
 def _by_content(path: Path, head: bytes) -> str | None:
-    for module, signature in _SIGNATURES.items():
-        if re.match(signature, head, re.DOTALL):
+    for module, (signature, *_) in FORMATS.items():
+        if signature and re.match(signature, head, re.DOTALL):
             return module
     if path.name.lower().endswith(".fif.gz"):
         return "fif"

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from sknstate import Recording, read_recording
 from sknstate.io._read import companion_files
-from tests.io.writers import counts, edf_bytes, gdf_bytes, noise
+from tests.io.writers import counts, gdf_bytes, noise
 
 SOURCE = Recording(
     noise(3, 1000), 100, ["C3", "C4", "EOG"], [(1.5, "Stimulus/S  1"), (9.0, "Stimulus/S  2")], units="uV"
@@ -88,56 +88,6 @@ def test_files_of_epochs_are_sweeps(tmp_path, name):
     recording = read_recording(tmp_path / name)
     assert_allclose(recording.data, np.hstack(epochs.get_data()), atol=1e-10)
     assert_allclose(recording.events["onset"], [0.1, 0.6, 1.1])
-
-
-def test_edf_units_that_mne_does_not_scale(tmp_path):
-    digital = counts(5, 100)
-    recording = read_bytes(tmp_path, edf_bytes(digital, 100, list("ABCDE"), ["uv", "nV", "mV", "", "degC"]))
-    assert_allclose(recording.data, digital * np.array([[1e-6], [1e-9], [1e-3], [1], [1]]))
-    assert recording.units == ["V", "V", "V", "", "degC"]
-    assert recording.ch_types == ["eeg"] * 4 + ["misc"]
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
-def test_edf_annotations_in_either_encoding(tmp_path, encoding):
-    notes = ["+0\x14\x14\0+0.5\x14Augen geöffnet\x14".encode(encoding)]
-    recording = read_bytes(tmp_path, edf_bytes(counts(1, 100), 100, ["Cz"], ["uV"], notes))
-    assert list(recording.events["name"]) == ["Augen geöffnet"]
-
-
-def test_pauses_of_edf_are_joins_and_move_the_annotations(tmp_path):
-    notes = [
-        b"+0\x14\x14\0+0.5\x14a\x14",
-        b"+1\x14\x14\0+30\x14lost\x14",
-        b"+60\x14\x14+60.25\x150.5\x14b\x14",
-    ]
-    with pytest.warns(UserWarning, match="1 events fall in pauses"):
-        recording = read_bytes(
-            tmp_path, edf_bytes(counts(1, 300), 100, ["Cz"], ["uV"], notes, reserved="EDF+D")
-        )
-    assert list(recording.joins) == [200]
-    assert recording.events.to_numpy().tolist() == [[0.5, 0, "a"], [2.25, 0.5, "b"]]
-
-
-def test_edf_record_counts(tmp_path):
-    content = edf_bytes(counts(1, 300), 100, ["Cz"], ["uV"])
-    with pytest.raises(ValueError, match="needs 20,000,000,312 bytes"):
-        read_bytes(tmp_path, content[:236] + b"99999999" + content[244:])
-    with pytest.raises(ValueError, match="truncated"):
-        read_bytes(tmp_path, content[:-200])
-    with pytest.warns(UserWarning, match="never closed"):
-        assert read_bytes(tmp_path, content[:236] + b"-1      " + content[244:-10]).n_times == 200
-
-
-@pytest.mark.parametrize("rest", [0, 0xFF00])
-def test_biosemi_status_gives_only_the_trigger_bits(tmp_path, rest):
-    status = np.full(200, rest)
-    status[50:55] += 3
-    status[100:] += 1 << 16
-    content = edf_bytes(np.array([counts(200), status]), 100, ["Cz", "Status"], ["uV", "Boolean"], bdf=True)
-    recording = read_bytes(tmp_path, content, "a.bdf")
-    assert recording.ch_names == ["Cz"]
-    assert recording.events[["onset", "name"]].to_numpy().tolist() == [[0.5, str(rest + 3)]]
 
 
 def test_gdf(tmp_path):

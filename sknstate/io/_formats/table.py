@@ -1,0 +1,45 @@
+"""The formats. Each is a module of this package, with a function ``read(path, options) -> Recording``."""
+
+from typing import NamedTuple
+
+
+class Format(NamedTuple):
+    """How a format is told from the others.
+
+    Attributes
+    ----------
+    signature : bytes
+        A pattern for the file's first bytes.
+    extensions : tuple of str
+    needs_signature : bool
+        Whether a file with one of those extensions, but not the format's content, is damaged. If not,
+        writers bend the signature or there is none, and the extension is enough.
+    """
+
+    signature: bytes | None = None
+    extensions: tuple[str, ...] = ()
+    needs_signature: bool = True
+
+
+_KNOWN_TO_MNE = (
+    *(".cnt", ".mff", ".nxe", ".snirf", ".sqd", ".con", ".ds", ".mefd", ".nedf", ".ns3", ".lay"),
+    *(".cdt", ".dap", ".rs3", ".cef", ".dpa", ".hdr"),
+)
+FORMATS = {
+    "edf": Format(rb"0 {7}[^\n]{160}\d\d\D\d\d\D\d\d|\xffBIOSEMI", (".edf", ".bdf"), needs_signature=False),
+    "gdf": Format(rb"GDF \d\.\d", (".gdf",)),
+    "brainvision": Format(
+        rb"(\xef\xbb\xbf)?Brain ?Vision [ -~]*Header File", (".vhdr", ".ahdr"), needs_signature=False
+    ),
+    "fif": Format(rb"\x00\x00\x00\x64\x00\x00\x00\x1f", (".fif",)),
+    "xdf": Format(rb"XDF:", (".xdf",)),
+    "stream_log": Format(rb"SKNSTATE STREAM\n"),
+    "cfs": Format(rb"CEDFILE", (".cfs",)),
+    "spike2": Format(rb"..\(C\) CED 87", (".smr",)),
+    "numpy_files": Format(rb"\x93NUMPY", (".npy", ".npz")),
+    "matlab": Format(rb"MATLAB \d\.\d MAT-file", (".mat",), needs_signature=False),
+    "eeglab": Format(extensions=(".set",)),  # a MATLAB file
+    "xlsx": Format(extensions=(".xlsx",)),  # an archive, as .npz is
+    "mne_files": Format(extensions=_KNOWN_TO_MNE, needs_signature=False),
+    "text_files": Format(),  # which tells the programs' texts apart
+}
