@@ -25,6 +25,9 @@ from .typing import Array
 Band = tuple[float | None, float | None]
 
 _MAX_RESAMPLING_FACTOR = 1000
+_MAX_UPSAMPLING, _MAX_DOWNSAMPLING = 1000, 100_000
+_MAX_HARMONICS = 10_000
+_TAPS_PER_FACTOR = 20
 _BLOCK_ROWS = 32
 # With fewer rows the kernel has nothing to vectorise over, and SciPy is faster.
 _LEAST_KERNEL_ROWS = 4
@@ -63,6 +66,11 @@ def design_notch(sfreq: float, freq: float, harmonics: bool = True, width: float
     """Return a section, (n_sections, 6), for `freq` and each harmonic below Nyquist, `width` Hz wide."""
     freq, width = check_positive("notch", freq), check_positive("width", width)
     require_below_nyquist("notch", freq, sfreq)
+    if harmonics and (freq < width or sfreq / 2 / freq > _MAX_HARMONICS):
+        raise ValueError(
+            f"The notch is at {freq:g} Hz, so that its harmonics, each {width:g} Hz wide, would cover the "
+            "whole spectrum. Give the mains frequency in Hz, such as 50 or 60."
+        )
     centers = freq * np.arange(1, math.ceil(sfreq / 2 / freq) if harmonics else 2)
     return np.array([np.concatenate(signal.iirnotch(center, center / width, sfreq)) for center in centers])
 
@@ -90,11 +98,11 @@ def apply_filter(data: Array, sections: Array, *, causal: bool = False, marks: M
     if marks is not None and not marks.is_clean:
         parts = [apply_filter(data[..., times], sections, causal=causal) for times in marks.stretches()]
         return np.concatenate(parts, axis=-1)
-    if causal or len(sections) == 0:
+    if causal or len(sections) == 0 or np.shape(data)[-1] == 0:
         return CausalFilter(sections)(data)
     rows = np.reshape(data, (-1, np.shape(data)[-1]))
     filtered = np.empty(rows.shape)
-    padding = min(_settling_samples(sections), rows.shape[1] - 1)
+    padding = min(settling_samples(sections, 1e-3), rows.shape[1] - 1)
     gain, steady = _dc_gain(sections) ** 2, signal.sosfilt_zi(sections)[..., np.newaxis]
 
     def filter_block(block: slice) -> None:
@@ -140,6 +148,8 @@ class CausalFilter:
 def resampling_factors(sfreq: float, new_sfreq: float) -> tuple[int, int]:
     """Return whole numbers (up, down), with ``sfreq * up / down`` at `new_sfreq` or within 0.1% of it."""
     slow, fast = sorted((check_positive("sfreq", sfreq), check_positive("The new sfreq", new_sfreq)))
+    if fast / slow > (_MAX_UPSAMPLING if new_sfreq > sfreq else _MAX_DOWNSAMPLING):
+        raise ValueError(f"sfreq is {new_sfreq:g} Hz, too far from the signal's {sfreq:g} Hz. Give it in Hz.")
     ratio = Fraction(slow / fast).limit_denominator(_MAX_RESAMPLING_FACTOR * math.ceil(fast / slow))
     return (ratio.numerator, ratio.denominator) if new_sfreq < sfreq else (ratio.denominator, ratio.numerator)
 
@@ -170,33 +180,41 @@ def resample_stretch(data: Array, start: int, sfreq: float, new_sfreq: float, ca
     The result is its samples ``ceil(start * up / down):ceil(stop * up / down)``.
     """
     up, down = resampling_factors(sfreq, new_sfreq)
+    if causal:
+        return CausalResampler(up, down, start)(data)
     lead = start % down  # back to where an old and a new sample coincide
     if lead:
         widths = [(0, 0)] * (data.ndim - 1) + [(lead, 0)]
-        data = np.pad(data, widths, "edge") if causal else np.pad(data, widths, "reflect", reflect_type="odd")
-    return resample(data, sfreq, new_sfreq, causal=causal)[..., -(-lead * up // down) :]
+        data = np.pad(data, widths, "reflect", reflect_type="odd")
+    return resample(data, sfreq, new_sfreq)[..., -(-lead * up // down) :]
+
+
+def resampler_reach(up: int, down: int) -> int:
+    """Count the samples on either side of a new one, at the old rate, that can have a say in it."""
+    return 0 if up == down else _TAPS_PER_FACTOR * max(up, down) // up + 2
 
 
 class CausalResampler:
     """Resampling by ``up / down`` that keeps its state: chunk by chunk gives exactly all at once.
 
     Its anti-alias filter has minimum phase, and delays the signal by about two samples of the slower rate.
+    One that begins at sample `start` of a signal gives that signal's new time points from there on.
     """
 
-    def __init__(self, up: int, down: int) -> None:
+    def __init__(self, up: int, down: int, start: int = 0) -> None:
         self._up, self._down = up, down
         self._taps = np.ones(1) if up == down else _anti_alias_taps(up, down, causal=True)
         # The past is kept from a multiple of `down` on, where an output sample falls on an input sample.
         self._n_past = math.ceil(len(self._taps) / (up * down)) * down
         self._past: Any = None
-        self._n_seen = 0
+        self._n_seen = start
 
     def __call__(self, chunk: Array) -> Array:
         if self._up == self._down or np.shape(chunk)[-1] == 0:
             return np.array(chunk, dtype=np.float64)
         chunk = np.asarray(chunk, dtype=np.float64)
         if self._past is None:
-            self._past = np.repeat(chunk[..., :1], self._n_past, axis=-1)
+            self._past = np.repeat(chunk[..., :1], self._n_past + self._n_seen % self._down, axis=-1)
         joined = np.concatenate([self._past, chunk], axis=-1)
         first, stop = (-(-part.shape[-1] * self._up // self._down) for part in (self._past, joined))
         self._n_seen += chunk.shape[-1]
@@ -216,7 +234,7 @@ def _butterworth(sfreq: float, low: float | None, high: float | None, order: int
 @lru_cache(16)
 def _anti_alias_taps(up: int, down: int, causal: bool) -> Array:
     factor = max(up, down)
-    taps = signal.firwin(20 * factor + 1, 1 / factor, window=("kaiser", 5.0))
+    taps = signal.firwin(_TAPS_PER_FACTOR * factor + 1, 1 / factor, window=("kaiser", 5.0))
     if causal:
         taps = signal.minimum_phase(taps, n_fft=2 ** math.ceil(math.log2(32 * len(taps))), half=False)
     # With the same gain in each phase, an offset or a slow drift leaves no ripple.
@@ -228,11 +246,13 @@ def _dc_gain(sections: Array) -> float:
     return float(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)))
 
 
-def _settling_samples(sections: Array) -> int:
-    """Count the samples in which the slowest pole decays to a thousandth."""
+def settling_samples(sections: Array, share: float) -> int:
+    """Count the samples in which the slowest pole decays to `share`."""
+    if len(sections) == 0:
+        return 0
     half, product = sections[:, 4] / 2, sections[:, 5]
     radius = np.abs(np.abs(half) + np.emath.sqrt(half**2 - product)).max()
-    return math.ceil(math.log(1e-3) / math.log(np.clip(radius, 0.5, 1 - 1e-12)))
+    return math.ceil(math.log(share) / math.log(np.clip(radius, 0.5, 1 - 1e-12)))
 
 
 def _run(sections: Array, rows: Array, state: Array, backwards: bool = False) -> None:

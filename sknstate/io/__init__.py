@@ -6,6 +6,7 @@ from ._live.stream import Stream
 from ._read import read_recording
 from ._reader import HardwareReader
 from ._recording import Recording
+from ._recordings import find_recordings
 from ._sources import TrialSource
 from ._stimuli import find_stimuli
 from ._trials import find_trials
@@ -16,6 +17,7 @@ __all__ = [
     "RecordingCovariances",
     "Stream",
     "TrialSource",
+    "find_recordings",
     "find_stimuli",
     "find_trials",
     "open_stream",

@@ -1,83 +1,131 @@
-"""The process's cache of decoded and filtered recordings, outside the estimators to survive clone."""
+"""The process's cache of opened and filtered recordings, outside the estimators to survive clone."""
 
 import os
 import threading
 import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._core.storage import LIMIT_VARIABLE, Shelf, limit_bytes
+from .._core.typing import Array
 
 Value = TypeVar("Value")
 
-_LIMIT_VARIABLE = "SKNSTATE_CACHE_MB"
-_DEFAULT_LIMIT_MB = 1024
-# Counted for each entry on top of its samples, so that entries without samples are bounded too.
-_ENTRY_BYTES = 10_000
+_MAX_NOTES = 10_000
+# Counted for each entry on top of its samples, so that tiny arrays are bounded too.
+_ENTRY_BYTES = 1000
+
+
+class _Entry(NamedTuple):
+    value: Any
+    size: int
+    may_spill: bool
 
 
 class Cache:
-    """Keeps the most recently used values within a size limit. A value's size is that of its ``data``."""
+    """Keeps the most recently used values.
+
+    Those with samples stay within the limit on memory, and arrays that are dear to make move on to disk.
+    Notes, such as headers, are kept apart, so that samples never push them out.
+    """
 
     def __init__(self) -> None:
         self.n_bytes = 0
-        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
-        self.reset_locks()
+        self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
+        self._notes: OrderedDict[Hashable, Any] = OrderedDict()
+        self._shelf = Shelf()
+        self.after_fork()
 
-    def reset_locks(self) -> None:
+    def after_fork(self) -> None:
         """Make new locks: in a forked child, the threads that held the old ones are gone."""
         self._lock = threading.Lock()
-        self._computing: dict[Hashable, threading.Lock] = {}
+        self._turns: dict[Hashable, threading.Lock] = {}
+        self._shelf.after_fork()
 
-    def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """Return the value for `key`. Of several threads that miss it at once, only one computes it."""
+    @contextmanager
+    def turn(self, key: Hashable) -> Iterator[None]:
+        """Let one thread at a time work on `key`."""
         with self._lock:
-            turn = self._computing.setdefault(key, threading.Lock())
+            turn = self._turns.setdefault(key, threading.Lock())
         try:
             with turn:
-                with self._lock:
-                    if key in self._entries:
-                        self._entries.move_to_end(key)
-                        return self._entries[key][0]
-                value = compute()
-                self.put(key, value)
-                return value
+                yield
         finally:
             with self._lock:
-                self._computing.pop(key, None)
+                self._turns.pop(key, None)
+
+    def get(self, key: Hashable, compute: Callable[[], Value], *, may_spill: bool = False) -> Value:
+        """Return the value for `key`. Of several threads that miss it at once, only one computes it."""
+        if (value := self.peek(key)) is None:
+            with self.turn(key):
+                if (value := self.peek(key)) is None:
+                    self.put(key, value := compute(), may_spill=may_spill)
+        return value
+
+    def peek(self, key: Hashable) -> Any:
+        """Return the value for `key`, or None. Never write to it."""
+        with self._lock:
+            if key in self._notes:
+                self._notes.move_to_end(key)
+                return self._notes[key]
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key].value
+        return self._shelf.get(key)
 
     def discard(self, is_stale: Callable[[Any], bool]) -> None:
         """Drop the entries for whose key `is_stale` is true."""
         with self._lock:
+            for key in list(filter(is_stale, self._notes)):
+                del self._notes[key]
             for key in list(filter(is_stale, self._entries)):
-                self.n_bytes -= self._entries.pop(key)[1]
+                self.n_bytes -= self._entries.pop(key).size
+        self._shelf.discard(is_stale)
 
-    def put(self, key: Hashable, value: Any) -> None:
-        """Keep `value` if it fits, and make room by dropping what was used longest ago."""
-        size = _ENTRY_BYTES + (value.data.nbytes if hasattr(value, "data") else 0)
-        limit = _limit_bytes()
+    def put(self, key: Hashable, value: Any, *, may_spill: bool = False) -> None:
+        """Keep `value`, and make room by dropping what was used longest ago, or moving it to disk."""
+        limit, size = limit_bytes(), _sample_bytes(value)
+        evicted = []
         with self._lock:
-            self.n_bytes -= self._entries.pop(key, (None, 0))[1]
-            if size <= limit:
-                self._entries[key] = value, size
-                self.n_bytes += size
+            if key in self._entries:
+                self.n_bytes -= self._entries.pop(key).size
+            if size:
+                self._entries[key] = _Entry(value, size + _ENTRY_BYTES, may_spill)
+                self._entries.move_to_end(key, last=size + _ENTRY_BYTES <= limit)
+                self.n_bytes += size + _ENTRY_BYTES
+            else:
+                self._notes[key] = value
+            while len(self._notes) > (_MAX_NOTES if limit else 0):
+                self._notes.popitem(last=False)
             while self.n_bytes > limit:
-                self.n_bytes -= self._entries.popitem(last=False)[1][1]
-        if size > limit > 0:
+                evicted.append(self._entries.popitem(last=False))
+                self.n_bytes -= evicted[-1][1].size
+        for old_key, entry in evicted:
+            if entry.may_spill:
+                self.put_on_disk(old_key, entry.value)
+
+    def put_on_disk(self, key: Hashable, values: Array) -> None:
+        """Keep an array on disk, if there is room."""
+        if limit_bytes() and not self._shelf.put(key, values):
             warnings.warn(
-                f"A recording of {size / 2**20:.0f} MB does not fit the cache of {limit / 2**20:g} MB, so "
-                f"it is read or filtered anew on each use. Raise the environment variable {_LIMIT_VARIABLE}.",
+                "The filtered recordings fit neither the cache nor the temporary folder, so some are read "
+                f"anew on each use. Raise the environment variable {LIMIT_VARIABLE}, or set TMPDIR to a "
+                "folder with more room.",
                 stacklevel=2,
             )
 
 
-def _limit_bytes() -> float:
-    text = os.environ.get(_LIMIT_VARIABLE) or str(_DEFAULT_LIMIT_MB)
-    if not text.replace(".", "", 1).isdecimal():
-        raise ValueError(f"{_LIMIT_VARIABLE} must be a number of megabytes, or 0 for no cache; got {text!r}.")
-    return float(text) * 2**20
+def _sample_bytes(value: Any) -> int:
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    return value.data.nbytes if getattr(value, "in_memory", False) else 0
 
 
 cache = Cache()
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=cache.reset_locks)
+    os.register_at_fork(after_in_child=cache.after_fork)

@@ -1,15 +1,16 @@
-"""The reader's work on the continuous signal: pick, reference, notch, resample, band-pass.
+"""The reader's work on the continuous signal: pick, interpolate, reference, notch, resample, band-pass.
 
-Files and streams go through the same code, which is why their causal results are equal to the last bit.
+Files and streams go through the same code, which is why their causal results are equal.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
-from .._core.channels import match_channels
 from .._core.filtering import (
     Band,
     CausalFilter,
@@ -18,25 +19,35 @@ from .._core.filtering import (
     design_band_pass,
     design_notch,
     require_below_nyquist,
-    resample,
+    resample_stretch,
+    resampler_reach,
     resampling_factors,
+    settling_samples,
 )
 from .._core.typing import Array
 from ._header import Header
+from ._mixing import Mixer, Montage
+from ._timeline import Timeline
 
 Step = Callable[[Array], Array]
+
+# What is left of a filter's start after its margin.
+_FORGOTTEN = 1e-14
 
 
 @dataclass(frozen=True)
 class Settings:
     """A fitted reader's settings for the continuous signal; part of the cache's key."""
 
-    channels: tuple[str, ...]
-    reference: tuple[str, ...]
+    montage: Montage
     notch: float | None
     sfreq: float
     bands: tuple[Band, ...]
     causal: bool
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.montage.channels) * len(self.bands)
 
 
 class Conditioner:
@@ -45,32 +56,41 @@ class Conditioner:
     def __init__(self, settings: Settings, header: Header) -> None:
         self.settings = settings
         self.header = header
-        self.up, self.down = resampling_factors(header.sfreq, settings.sfreq)
-        # Where no small ratio gives the wanted rate, onsets must be counted at the true one.
-        self.sfreq = header.sfreq * self.up / self.down
-        self._picks = match_channels(settings.channels, header.ch_names, header.name)
-        self._reference = match_channels(settings.reference, header.ch_names, header.name)
+        self.mixer = Mixer(settings.montage, header)
         try:
+            self.up, self.down = resampling_factors(header.sfreq, settings.sfreq)
+            sfreq = header.sfreq * self.up / self.down
             for low, high in settings.bands:
-                require_below_nyquist("band", high or low, min(header.sfreq, self.sfreq))
-            self._bands = [design_band_pass(self.sfreq, band) for band in settings.bands]
+                require_below_nyquist("band", high or low, min(header.sfreq, sfreq))
+            self._bands = [design_band_pass(sfreq, band) for band in settings.bands]
             self._notch = None if settings.notch is None else design_notch(header.sfreq, settings.notch)
         except ValueError as error:
             raise ValueError(f"Cannot filter {header.name}: {error}") from None
 
-    @property
-    def looks_ahead(self) -> bool:
-        """Whether an output sample depends on later input."""
-        filters = self._notch is not None or self.up != self.down or any(map(len, self._bands))
-        return filters and not self.settings.causal
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.header, self.up, self.down, self.settings.causal)
 
-    def start(self) -> Step:
-        """Return a function that conditions one unbroken signal: whole, or if causal in successive chunks."""
-        steps: list[Step] = [self._pick]
-        if self._notch is not None:
-            steps.append(self._filter(self._notch))
+    @property
+    def filters(self) -> bool:
+        """Whether an output sample depends on input at other times."""
+        return self._notch is not None or self.up != self.down or any(map(len, self._bands))
+
+    @cached_property
+    def margin(self) -> int:
+        """The source's samples beyond which the filters see nothing, but for rounding."""
+        notch = 0 if self._notch is None else settling_samples(self._notch, _FORGOTTEN)
+        band = max(settling_samples(sections, _FORGOTTEN) for sections in self._bands)
+        return notch + resampler_reach(self.up, self.down) + math.ceil(band * self.down / self.up)
+
+    def start(self, sample: int) -> Step:
+        """Return a function that filters one stretch of mixed channels: whole, or if causal in chunks.
+
+        The stretch begins `sample` samples into its segment, which sets the resampler's phase.
+        """
+        steps = [] if self._notch is None else [self._filter(self._notch)]
         if self.up != self.down:
-            steps.append(self._resampler())
+            steps.append(self._resampler(sample))
         bands = [self._filter(sections) for sections in self._bands]
 
         def condition(data: Array) -> Array:
@@ -80,48 +100,36 @@ class Conditioner:
 
         return condition
 
-    def first_samples(self, onsets: Array, tmin: float) -> Array:
-        """Give each epoch's first conditioned sample; `onsets` count from the start of their segment."""
-        return np.rint(onsets * self.sfreq).astype(np.int64) + round(tmin * self.sfreq)
-
-    def _pick(self, data: Array) -> Array:
-        if not self._reference and self._picks == list(range(len(data))):
-            return data  # every later step writes into a new array
-        picked = data[self._picks]
-        if self._reference:
-            # Row by row, since NumPy's mean adds in another order when a chunk has one sample.
-            picked -= sum(data[index] for index in self._reference) / len(self._reference)
-        return picked
-
     def _filter(self, sections: Array) -> Step:
         return CausalFilter(sections) if self.settings.causal else partial(apply_filter, sections=sections)
 
-    def _resampler(self) -> Step:
+    def _resampler(self, sample: int) -> Step:
         if self.settings.causal:
-            return CausalResampler(self.up, self.down)
-        return partial(resample, sfreq=self.header.sfreq, new_sfreq=self.settings.sfreq)
+            return CausalResampler(self.up, self.down, sample)
+        return partial(resample_stretch, start=sample, sfreq=self.header.sfreq, new_sfreq=self.settings.sfreq)
 
 
-class ConditionedRecording:
-    """A whole recording, conditioned segment by segment, from which epochs are cut."""
+class FilterRun:
+    """Filters a source's mixed channels from `sample` on, starting anew at each break and bad span.
 
-    def __init__(self, conditioner: Conditioner, data: Array) -> None:
-        self._conditioner = conditioner
-        parts = [
-            conditioner.start()(part) for part in np.split(data, conditioner.header.bounds[1:-1], axis=1)
-        ]
-        self._bounds = np.cumsum([0, *(part.shape[1] for part in parts)])
-        self.data = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+    Zero-phase filters must be fed once; causal ones may be fed in any chunks.
+    """
 
-    def cut(self, onsets: Array, tmin: float, tmax: float, n_times: int) -> list[Array | None]:
-        """Return a view of each epoch, (n_channels, n_times), or None where it runs over an edge."""
-        header = self._conditioner.header
-        segments, inside = header.locate(onsets, tmin, tmax)
-        room = np.diff(self._bounds)[segments] - n_times
-        first = self._conditioner.first_samples(onsets - header.bounds[segments] / header.sfreq, tmin)
-        # Rounding to a new rate can put an epoch that touches an edge one sample over it.
-        starts = self._bounds[segments] + np.clip(first, 0, room)
-        return [
-            self.data[:, start : start + n_times] if fits else None
-            for start, fits in zip(starts.tolist(), inside & (room >= 0), strict=True)
-        ]
+    def __init__(self, conditioner: Conditioner, sample: int) -> None:
+        self.conditioner = conditioner
+        self.sample = sample
+        self._step: Step | None = None
+
+    def feed(self, data: Array) -> Array:
+        """Take the next samples, and return a new array of the conditioned ones that they complete."""
+        timeline, first, stop = self.conditioner.timeline, self.sample, self.sample + data.shape[1]
+        edges = timeline.edges[slice(*timeline.edges.searchsorted([first, stop]))].tolist()
+        if edges[:1] == [first]:
+            self._step, edges = None, edges[1:]
+        parts = []
+        for start, end in pairwise([first, *edges, stop]):
+            if self._step is None or start > first:
+                self._step = self.conditioner.start(timeline.within_segment(start))
+            parts.append(self._step(data[:, start - first : end - first]))
+        self.sample = stop
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)

@@ -1,6 +1,7 @@
 """Covariances of trials, whitened by the recording that each came from."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -13,15 +14,19 @@ from .._core.base import TrialTableTransformer
 from .._core.channels import channel_key
 from .._core.covariances import sample_covariances, shrink
 from .._core.parameters import check_option, check_positive
+from .._core.signals import Signals
 from .._core.threads import serial_blas
-from .._core.typing import Array
+from .._core.typing import Array, Mirrored
 from .._core.validation import check_signals
+from ._listing import shorten
 from ._reader import HardwareReader
-from ._tiling import summarize_recordings
+from ._tiling import mostly_good, summarize_recordings
 
 # The rows of the 10-05 system from FC to CP, which lie over the motor and somatosensory cortex.
 _SENSORIMOTOR = re.compile(r"(fc|fcc|c|ccp|cp)([1-6]h?|z)")
 _MOST_TILES = 60
+# Fewer samples have no covariance.
+_LEAST_SAMPLES = 2
 
 
 class RecordingCovariances(TrialTableTransformer):
@@ -30,6 +35,9 @@ class RecordingCovariances(TrialTableTransformer):
     Electrode contact and background activity drift from one recording to the next, and shift all features.
     Whitening takes that drift out. With one band and one area, the output suits `CSPTransformer` and
     pyRiemann's estimators.
+
+    Bad samples count neither in a trial's covariance nor in the whitening. A trial that is wholly bad gets
+    the identity, which favours no class, and a warning.
 
     Parameters
     ----------
@@ -86,35 +94,58 @@ class RecordingCovariances(TrialTableTransformer):
         """
         check_is_fitted(self)
         with serial_blas():
-            epochs = self.reader_.transform(X)
-            check_signals(epochs)
-            covariances = self._covariances(epochs)
+            signals = check_signals(self.reader_.transform(X), whole=True)
+            covariances, is_good = self._covariances(signals), _count_good(signals) >= _LEAST_SAMPLES
             if self.whiteners_ is not None:
                 covariances = self.whiteners_ @ covariances @ self.whiteners_
-            else:
-                key = type(self), self.areas_, self.reg
+            elif is_good.any():
+                key, good = (type(self), self.areas_, self.reg), np.flatnonzero(is_good)
+                trials = X if is_good.all() else X.iloc[good]
                 for rows, whiteners in summarize_recordings(
-                    X, self.reader_, _MOST_TILES, self._whiteners, key
+                    trials, self.reader_, _MOST_TILES, self._whiteners, key
                 ):
-                    covariances[rows] = whiteners @ covariances[rows] @ whiteners
+                    covariances[good[rows]] = whiteners @ covariances[good[rows]] @ whiteners
+        if not is_good.all():
+            warnings.warn(
+                f"The trial in row {shorten(X.index[~is_good], 10)} is wholly marked bad, so its covariance "
+                "is the identity. Leave such trials out with find_trials(max_bad=).",
+                stacklevel=2,
+            )
+            covariances[~is_good] = np.array([np.diag(area) for area in self.areas_])[:, np.newaxis]
         if not isinstance(self.areas, str):
             return covariances
         return covariances[:, 0, 0] if covariances.shape[2] == 1 else covariances[:, 0]
 
-    def _covariances(self, epochs: Array) -> Array:
-        n_channels = self.areas_.shape[1]
-        whole = sample_covariances(epochs.reshape(-1, n_channels, epochs.shape[2]))
-        whole = whole.reshape(len(epochs), -1, n_channels, n_channels)
-        covariances = np.zeros((len(epochs), len(self.areas_), *whole.shape[1:]))
+    def _covariances(self, signals: Signals) -> Array:
+        """Give each trial's covariances over its good samples; zero where there are too few."""
+        n_channels, n_good = self.areas_.shape[1], _count_good(signals)
+        shape = signals.n_trials, signals.n_channels // n_channels, n_channels, n_channels
+        if signals.form == "epochs":
+            whole = sample_covariances(signals.trials.reshape(-1, n_channels, signals.lengths[0])).reshape(
+                shape
+            )
+            one_by_one = np.flatnonzero(n_good < signals.lengths)
+        else:
+            whole, one_by_one = np.empty(shape), np.arange(signals.n_trials)
+        for trial in one_by_one.tolist():
+            is_enough = n_good[trial] >= _LEAST_SAMPLES
+            whole[trial] = (
+                sample_covariances(signals.good_samples(trial).reshape(*shape[1:3], -1)) if is_enough else 0
+            )
+        covariances = np.zeros((signals.n_trials, len(self.areas_), *shape[1:]))
         for index, area in enumerate(self.areas_):
             block: Any = (..., *np.ix_(area, area))
             covariances[:, index][block] = shrink(whole[block], self.reg)
         return covariances
 
-    def _whiteners(self, epochs: Array, name: Any) -> Array:
+    def _whiteners(self, epochs: Mirrored, name: Any) -> Array:
         from pyriemann.geometry.base import expm, logm
 
-        covariances = self._covariances(epochs[np.isfinite(epochs).all(axis=(1, 2))])
+        signals = check_signals(epochs, finite=False, whole=True)
+        if (n_good := _count_good(signals)).max() < _LEAST_SAMPLES:
+            raise ValueError(f"Every epoch of {name} is marked bad. Check its annotations.")
+        covariances = self._covariances(signals)[mostly_good(n_good / signals.lengths)]
+        covariances = covariances[np.isfinite(covariances).all(axis=(1, 2, 3, 4))]
         powers = np.trace(covariances, axis1=3, axis2=4)
         # A flat stretch would drag a mean of logarithms far down.
         usable = (powers > 1e-3 * np.quantile(powers, 0.75, axis=0)).all(axis=(1, 2))
@@ -125,6 +156,10 @@ class RecordingCovariances(TrialTableTransformer):
             block: Any = (..., *np.ix_(area, area))
             whiteners[index][block] = expm(-0.5 * logm(covariances[usable, index][block]).mean(axis=0))
         return whiteners
+
+
+def _count_good(signals: Signals) -> Array:
+    return signals.lengths - np.array([marks.n_bad for marks in signals.facts.marks or ()] or 0)
 
 
 def _area_channels(area: str, ch_names: list[str]) -> list[bool]:

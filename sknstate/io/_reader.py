@@ -2,37 +2,66 @@
 
 import math
 import warnings
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.array import attach, attach_each
 from .._core.base import TrialTableTransformer
-from .._core.channels import match_channels
+from .._core.channels import channel_key, require_good_channels
+from .._core.facts import Facts
 from .._core.filtering import Band, check_band
+from .._core.marks import Marks
 from .._core.parameters import check_number, check_option, check_positive
+from .._core.storage import allocate
 from .._core.threads import map_threads
-from .._core.typing import Array
+from .._core.typing import Array, Mirrored
+from ._channel_choice import choose_channels, spell_channels
+from ._conditioned import ConditionedSignal
 from ._conditioning import Conditioner, Settings
-from ._header import Header
-from ._sources import rows_by_source
+from ._header import ENDLESS, Header
+from ._interpolation import can_interpolate
+from ._mixing import Montage
+from ._rows import LONGEST_TIME, row_ends, seconds
+from ._sources import Source, TrialSource, rows_by_source
+
+# Each thread holds a block of its source, and beyond a few the disk sets the pace.
+_MAX_THREADS = 4
+# An epoch with more samples is refused in fit already, unless some recording has room for it.
+_PLAUSIBLE_TIMES = 2**24
+
+
+class _Cut(NamedTuple):
+    """Some rows of the table, and where they start and stop in their source's conditioned signal."""
+
+    signal: ConditionedSignal
+    rows: list[int]
+    starts: Array
+    stops: Array
 
 
 class HardwareReader(TrialTableTransformer):
     """Turn each row of a table of trials into an epoch, from files, recordings in memory or a live stream.
 
-    The continuous signal is referenced, notched, resampled and band-passed, in that order, before the epochs
-    are cut. Unless `causal` is set, the filters look ahead in time. Each process decodes a file once and
-    filters it once for each setting, whatever the number of folds and clones, and notices a changed file.
+    The continuous signal is interpolated, referenced, notched, resampled and band-passed, in that order,
+    before the epochs are cut. Unless `causal` is set, the filters look ahead in time. They start anew at each
+    join and at the ends of each bad span, so nothing rings out of one. Of a long file only the stretches that
+    are needed are read. Each process filters them once for each setting, whatever the number of folds and
+    clones, and notices a changed file.
 
     Parameters
     ----------
-    tmin, tmax : float, default=0.0 and 1.0
+    tmin : float, default=0.0
+    tmax : float or None, default=1.0
         The epoch, in seconds from each row's onset: ``round((tmax - tmin) * sfreq)`` samples from `tmin` on.
+        With ``tmax=None`` each row runs to the end of its ``duration``, or where it has none to the end of
+        its recording, across any joins.
     channels : str or list of str, optional
         The channels to take, in this order; ``C3..``, ``c3`` and ``EEG C3-Ref`` are the same name. By default
-        the first source's brain channels that are not marked bad, or failing those its EMG, or all it has.
+        the brain channels, or failing those the EMG, or all there are, as far as `bad_channels` allows.
     band : (low, high), or a list of them, optional
         Pass band in Hz, of a fourth-order Butterworth filter; either edge may be None. With a list, the
         channels of each band follow those of the band before it.
@@ -44,6 +73,17 @@ class HardwareReader(TrialTableTransformer):
         Resample to this rate in Hz. By default the rate is kept, and all sources must share it.
     causal : bool, default=False
         Filter forwards only, as a live stream needs, rather than with zero phase.
+    standardize : bool or "robust", default=False
+        Give each channel a mean of 0 and a variance of 1 over the good samples of its whole recording, after
+        the filters and whichever rows are passed. A dead channel becomes 0. "robust" leaves out of that the
+        half seconds in which any channel has over 6 times, or under a hundredth of, its median amplitude.
+        Both look ahead in time, so a live stream refuses them.
+    bad_channels : {"drop", "interpolate", "auto"}, default="drop"
+        "drop" leaves out each channel that any source of the fit marks bad or lacks, also from the average
+        reference. A later source that marks a fitted channel bad is an error; for one that you named, a
+        warning. "interpolate" keeps the channels that at least half of the sources have, and makes up bad
+        or absent EEG by spherical splines, from the source's positions or else those of the 10-05 system.
+        "auto" interpolates if the fit finds only EEG with such positions, and drops otherwise.
 
     Attributes
     ----------
@@ -53,21 +93,26 @@ class HardwareReader(TrialTableTransformer):
         The channels that are read from every source.
     ch_names_ : list of str
         The epochs' channels: `channels_`, or with several bands names such as ``"C3 8-12 Hz"``.
+    positions_ : ndarray of shape (n_channels, 3), or None
+        Those of `channels_`, in metres, each from the first source that has it; NaN where none has.
+    interpolates_ : bool
+        Whether `bad_channels` came to interpolating.
     unit_ : str
-        ``"V"``, another unit, or ``""`` where it is unknown. A source in another unit gives a warning.
-    times_ : ndarray of shape (n_times,)
+        The sources' unit: ``"V"``, another, or ``""`` where it is unknown. One that differs gives a warning.
+    times_ : ndarray of shape (n_times,), or None without `tmax`
         The time of each sample from the onset, in seconds.
 
     See Also
     --------
     find_trials : Makes the table from recordings.
+    find_recordings : Makes a table with a row for each whole recording.
     open_stream : Hands out rows as an amplifier delivers their samples.
     """
 
     def __init__(
         self,
         tmin: float = 0.0,
-        tmax: float = 1.0,
+        tmax: float | None = 1.0,
         *,
         channels: str | list[str] | None = None,
         band: Band | list[Band] | None = None,
@@ -75,15 +120,19 @@ class HardwareReader(TrialTableTransformer):
         reference: str | list[str] | None = None,
         sfreq: float | None = None,
         causal: bool = False,
+        standardize: bool | str = False,
+        bad_channels: str = "drop",
     ) -> None:
         self.tmin = tmin
-        self.tmax = tmax
+        self.tmax: Any = tmax
         self.channels = channels
         self.band = band
         self.notch = notch
         self.reference = reference
         self.sfreq = sfreq
         self.causal = causal
+        self.standardize = standardize
+        self.bad_channels = bad_channels
 
     def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
         """Settle the channels and the sampling rate, and check every source against the settings.
@@ -94,116 +143,215 @@ class HardwareReader(TrialTableTransformer):
             With columns ``source`` and ``onset`` (seconds).
         y : ignored
         """
+        self._check_parameters()
         headers = [source._header() for source in rows_by_source(X)]
-        first = headers[0]
-        wanted = first.signal_channels() if self.channels is None else _names("channels", self.channels)
-        self.channels_ = [
-            first.ch_names[index] for index in match_channels(wanted, first.ch_names, first.name)
-        ]
+        first, named = headers[0], None if self.channels is None else _names("channels", self.channels)
+        self.interpolates_ = self.bad_channels == "interpolate" or (
+            self.bad_channels == "auto" and all(can_interpolate(header, named) for header in headers)
+        )
+        if named is None:
+            self.channels_ = choose_channels(headers, self.interpolates_)
+        else:
+            self.channels_ = spell_channels(named, headers, self.interpolates_)
         self.sfreq_ = first.sfreq if self.sfreq is None else check_positive("sfreq", self.sfreq)
-        self.unit_ = first.unit_of(self.channels_)
+        self.positions_ = _first_positions(self.channels_, headers)
         settings = self._settings()
-        for header in headers:
-            self._check_source(header, first.name)
-            Conditioner(settings, header)
+        conditioners = [Conditioner(settings, header) for header in headers]
+        self.unit_ = conditioners[0].mixer.unit
+        for conditioner in conditioners:
+            self._check_source(conditioner, first.name)
         self.ch_names_ = _band_channel_names(self.channels_, settings.bands)
-        self.times_ = (round(self.tmin * self.sfreq_) + np.arange(self._count_times())) / self.sfreq_
+        self.times_: Any = None if self.tmax is None else self._times(self.tmax, headers)
         return self
 
-    def transform(self, X: pd.DataFrame) -> Array:
+    def transform(self, X: pd.DataFrame) -> Mirrored:
         """Cut one epoch for each row. A row is never padded or dropped: one that does not fit is an error.
 
         Parameters
         ----------
         X : DataFrame of n_trials rows
-            With columns ``source`` and ``onset`` (seconds).
+            With columns ``source`` and ``onset`` (seconds), and for ``tmax=None`` optionally ``duration``.
 
         Returns
         -------
-        ndarray of shape (n_trials, n_channels, n_times)
-            In volts where the unit is known. Samples that the source lacks are NaN.
+        SignalArray of shape (n_trials, n_channels, n_times)
+            For ``tmax=None``, a list of (n_channels, n_times_i). It is in volts where the unit is known, and
+            carries the rate, times, channels, bad spans, breaks and rows. Samples that the source lacks are
+            NaN. A result that is larger than the cache is mapped from a temporary file.
         """
         check_is_fitted(self, "times_")
-        settings, n_times = self._settings(), self._count_times()
-        sources, onsets = rows_by_source(X), _onsets(X)
-        epochs = np.empty((len(X), len(settings.channels) * len(settings.bands), n_times))
-        views: dict[int, Array] = {}
+        self._check_parameters()
+        settings, sources = self._settings(), rows_by_source(X)
+        onsets, cuts, lengths = seconds(X, "onset"), [], np.empty(len(X), dtype=np.int64)
         for source, rows in sources.items():
-            header = source._header()
-            self._check_source(header, "what the reader was fitted on")
-            cut = source._cut(settings, onsets[rows], self.tmin, self.tmax, n_times)
-            for row, epoch in zip(rows, cut, strict=True):
-                if epoch is None:
-                    raise ValueError(self._describe_overrun(X.index[row], onsets[row], header))
-                views[row] = epoch
-            # Source by source, so that the cache may let go of one before the next is read.
-            map_threads(lambda row: np.copyto(epochs[row], views.pop(row)), rows)
-        return epochs
+            signal = source._conditioned(settings)
+            self._check_source(signal.conditioner, "what the reader was fitted on")
+            cuts.append(cut := self._locate(source, signal, X, rows, onsets[rows]))
+            lengths[rows] = cut.stops - cut.starts
+        shapes = [(settings.n_outputs, length) for length in lengths.tolist()]
+        epochs: Any = allocate(shapes) if self.tmax is None else allocate([(len(X), *shapes[0])])[0]
+
+        def fill(cut: _Cut) -> None:
+            cut.signal.fill(cut.starts, [epochs[row] for row in cut.rows], self.standardize)
+
+        if len(cuts) == 1:
+            fill(cuts[0])
+        else:
+            map_threads(fill, cuts, _MAX_THREADS)
+        facts = self._facts(cuts, _own_table(X, list(sources))).with_marks(_marks(cuts, len(X)))
+        return attach_each(epochs, facts) if self.tmax is None else attach(epochs, facts, "trials")
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the epochs' channels."""
         check_is_fitted(self, "ch_names_")
         return np.array(self.ch_names_, dtype=object)
 
+    def _check_parameters(self) -> None:
+        for name, options in (("causal", (False, True)), ("standardize", (False, True, "robust"))):
+            value = getattr(self, name)
+            check_option(name, bool(value) if isinstance(value, np.bool_) else value, options)
+        check_option("bad_channels", self.bad_channels, ("drop", "interpolate", "auto"))
+        check_number("tmin", self.tmin, -LONGEST_TIME, LONGEST_TIME)
+        if self.tmax is not None:
+            check_number("tmax", self.tmax, -LONGEST_TIME, LONGEST_TIME)
+
     def _settings(self) -> Settings:
-        check_option(
-            "causal", bool(self.causal) if isinstance(self.causal, np.bool_) else self.causal, (False, True)
-        )
-        check_number("tmin", self.tmin)
-        check_number("tmax", self.tmax)
         reference = [] if self.reference is None else _names("reference", self.reference)
-        return Settings(
+        interpolate = (
+            self.interpolates_ if self.bad_channels == "auto" else self.bad_channels == "interpolate"
+        )
+        positions = getattr(self, "positions_", None)  # older pickles have none
+        placed = (
+            zip(self.channels_, positions.tolist(), strict=True)
+            if interpolate and positions is not None
+            else ()
+        )
+        montage = Montage(
             channels=tuple(self.channels_),
             reference=tuple(self.channels_ if reference == ["average"] else reference),
-            notch=None if self.notch is None else check_positive("notch", self.notch),
-            sfreq=self.sfreq_,
-            bands=_check_bands(self.band),
-            causal=bool(self.causal),
+            interpolate=interpolate,
+            positions=tuple((name, tuple(place)) for name, place in placed if np.isfinite(place).all()),
         )
+        notch = None if self.notch is None else check_positive("notch", self.notch)
+        return Settings(montage, notch, self.sfreq_, _check_bands(self.band), bool(self.causal))
 
-    def _count_times(self) -> int:
-        n_times = round((self.tmax - self.tmin) * self.sfreq_)
+    def _count_times(self, tmax: float) -> int:
+        n_times = round((tmax - self.tmin) * self.sfreq_)
         if n_times < 1:
             raise ValueError(
-                f"From tmin={self.tmin:g} to tmax={self.tmax:g} s there is no sample at {self.sfreq_:g} Hz. "
+                f"From tmin={self.tmin:g} to tmax={tmax:g} s there is no sample at {self.sfreq_:g} Hz. "
                 "tmax must be later than tmin."
             )
         return n_times
 
-    def _check_source(self, header: Header, other: str) -> None:
+    def _times(self, tmax: float, headers: Sequence[Header]) -> Array:
+        n_times = self._count_times(tmax)
+        longest = max((header.duration for header in headers if header.marks.n_times < ENDLESS), default=0)
+        if n_times > max(_PLAUSIBLE_TIMES, longest * self.sfreq_ + 1):
+            raise ValueError(
+                f"From tmin={self.tmin:g} to tmax={tmax:g} s is longer than any source. Times are in "
+                "seconds; to read to the end of each recording, pass tmax=None."
+            )
+        return (round(self.tmin * self.sfreq_) + np.arange(n_times)) / self.sfreq_
+
+    def _check_source(self, conditioner: Conditioner, other: str) -> None:
+        header, mixer = conditioner.header, conditioner.mixer
         if self.sfreq is None and not math.isclose(header.sfreq, self.sfreq_, rel_tol=1e-6):
             raise ValueError(
                 f"The sampling rates differ: {header.name} is sampled at {header.sfreq:.7g} Hz, but {other} "
                 f"at {self.sfreq_:.7g} Hz. Set the reader's sfreq to resample every source to one rate."
             )
-        if (unit := header.unit_of(self.channels_)) != self.unit_:
+        if mixer.unit != self.unit_ and not self.standardize:
             warnings.warn(
-                f"The scales may differ: {header.name} is in {unit or 'an unknown unit'}, but {other} is in "
-                f"{self.unit_ or 'an unknown unit'}. State the unit where the source is opened.",
+                f"The scales may differ: {header.name} is in {mixer.unit or 'an unknown unit'}, but {other} "
+                f"is in {self.unit_ or 'an unknown unit'}. State the unit where the source is opened.",
+                stacklevel=3,
+            )
+        if mixer.bads:
+            require_good_channels(self.channels_ if self.channels is None else (), mixer.bads, header.name)
+            warnings.warn(
+                f"{header.name} marks the channel {', '.join(map(repr, mixer.bads))} as bad, but it is used, "
+                'since you named it. Leave it out, or pass bad_channels="interpolate".',
                 stacklevel=3,
             )
 
-    def _describe_overrun(self, label: Any, onset: float, header: Header) -> str:
-        segment = header.locate(np.array([onset]), self.tmin, self.tmax)[0][0]
-        start, stop = header.bounds[segment : segment + 2] / header.sfreq
-        what = "the recording" if len(header.bounds) == 2 else "its sweep or segment"
-        return (
-            f"Row {label} (onset {onset:g} s in {header.name}) needs the signal from {onset + self.tmin:g} "
-            f"to {onset + self.tmax:g} s, but {what} runs from {start:g} to {stop:g} s. Shorten the epoch, "
-            f"or leave such rows out with find_trials(..., tmin={self.tmin:g}, tmax={self.tmax:g})."
-        )
-
-
-def _onsets(X: pd.DataFrame) -> Array:
-    column = X["onset"]
-    if column.dtype.kind in "mM":
+    def _locate(
+        self, source: Source, signal: ConditionedSignal, X: pd.DataFrame, rows: list[int], onsets: Array
+    ) -> _Cut:
+        timeline = signal.conditioner.timeline
+        if self.tmax is None:
+            ends = row_ends(X, rows, onsets, timeline.header)
+            starts, stops, fits = timeline.spans(onsets, self.tmin, ends)
+        else:
+            starts, stops, fits = timeline.epochs(onsets, self.tmin, self.tmax, self._count_times(self.tmax))
+        if fits.all():
+            return _Cut(signal, rows, starts, stops)
+        miss = int(fits.argmin())
+        label, onset = X.index[rows[miss]], onsets[miss]
+        if self.tmax is not None:
+            raise ValueError(source._describe_overrun(label, onset, self.tmin, self.tmax))
         raise ValueError(
-            "onset must be in seconds from the first sample: convert it with .dt.total_seconds()."
+            f"Row {label} (onset {onset:g} s in {source.name}) needs the signal from {onset + self.tmin:g} "
+            f"to {ends[miss]:g} s, which is no part of the recording's {timeline.header.duration:g} s. Check "
+            "tmin, and the row's onset and duration."
         )
-    onsets = column.to_numpy(dtype=np.float64, na_value=np.nan)
-    if not np.isfinite(onsets).all():
-        raise ValueError(f"Row {X.index[np.isfinite(onsets).argmin()]} has no finite onset. Drop that row.")
-    return onsets
+
+    def _facts(self, cuts: Sequence[_Cut], table: pd.DataFrame) -> Facts:
+        mixers = [cut.signal.conditioner.mixer for cut in cuts]
+        n_bands = len(cuts[0].signal.conditioner.settings.bands)
+        known = [mixer.positions for mixer in mixers] + [getattr(self, "positions_", None)]
+        positions = _merge_positions(known)
+        units = {mixer.unit for mixer in mixers}
+        return Facts(
+            sfreq=self.sfreq_,
+            tmin=round(self.tmin * self.sfreq_) / self.sfreq_,
+            ch_names=_band_channel_names(self.channels_, cuts[0].signal.conditioner.settings.bands),
+            ch_types=mixers[0].ch_types * n_bands,
+            positions=None if positions is None else np.tile(positions, (n_bands, 1)),
+            unit=units.pop() if len(units) == 1 and not self.standardize else "",
+            table=table,
+        )
+
+
+def _marks(cuts: Sequence[_Cut], n_rows: int) -> list[Marks] | None:
+    sources = [cut.signal.conditioner.timeline.marks for cut in cuts]
+    if all(marks.is_clean for marks in sources):
+        return None
+    by_row: dict[int, Marks] = {}
+    for cut, marks in zip(cuts, sources, strict=True):
+        lengths = cut.stops - cut.starts
+        clean = {length: Marks.of(length) for length in set(lengths.tolist())}
+        is_spoiled = marks.is_spoiled(cut.starts, lengths)
+        for row, start, stop, spoiled in zip(cut.rows, cut.starts, cut.stops, is_spoiled, strict=True):
+            by_row[row] = marks.cut(start, stop) if spoiled else clean[stop - start]
+    return [by_row[row] for row in range(n_rows)]
+
+
+def _own_table(X: pd.DataFrame, sources: Sequence[Source]) -> pd.DataFrame:
+    """Copy the rows. A stream is replaced by its name, since it can neither be pickled nor be kept open."""
+    table = X.copy()
+    if not all(isinstance(source, TrialSource) for source in sources):
+        table["source"] = sources[0].name if len(sources) == 1 else X["source"].map(str)
+    return table
+
+
+def _first_positions(channels: Sequence[str], headers: Sequence[Header]) -> Array | None:
+    def positions(header: Header, known: Array) -> Array:
+        if header.ch_names == channels:
+            return known
+        by_key = dict(zip(map(channel_key, header.ch_names), known, strict=True))
+        return np.array([by_key.get(channel_key(name), [np.nan] * 3) for name in channels])
+
+    return _merge_positions([positions(one, one.positions) for one in headers if one.positions is not None])
+
+
+def _merge_positions(known: Sequence[Array | None]) -> Array | None:
+    """Take each channel's position from the first that has it; None if there is none at all."""
+    merged = None
+    for positions in known:
+        if positions is not None and not np.isnan(positions).all():
+            merged = positions.copy() if merged is None else np.where(np.isnan(merged), positions, merged)
+    return merged
 
 
 def _names(parameter: str, value: Any) -> list[str]:

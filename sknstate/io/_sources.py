@@ -5,19 +5,19 @@ import hashlib
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
-from functools import total_ordering
+from functools import partial, total_ordering
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import joblib
 import numpy as np
 
 from .._core.base import PublicName
-from .._core.typing import Array
 from ._cache import Value, cache
-from ._conditioning import ConditionedRecording, Conditioner, Settings
+from ._conditioned import ConditionedRecording, ConditionedSignal, Parts
+from ._conditioning import Conditioner, Settings
 from ._header import Header
-from ._read import companion_files, read_recording
+from ._read import companion_files, open_recording
 from ._recording import Recording
 
 
@@ -26,9 +26,6 @@ class _Version(NamedTuple):
 
     identity: str
     files: tuple[Any, ...] = ()
-
-    def is_outdated_by(self, current: "_Version") -> bool:
-        return self.identity == current.identity and self.files != current.files
 
 
 @total_ordering
@@ -56,10 +53,32 @@ class Source(PublicName, ABC):
         """Describe the signal as it is now."""
 
     @abstractmethod
-    def _cut(
-        self, settings: Settings, onsets: Array, tmin: float, tmax: float, n_times: int
-    ) -> list[Array | None]:
-        """Return each epoch, (n_channels, n_times), or None where it runs over an edge."""
+    def _conditioned(self, settings: Settings) -> ConditionedSignal:
+        """Return the signal under these settings, without reading any of it."""
+
+    def _describe_overrun(self, label: Any, onset: float, tmin: float, tmax: float) -> str:
+        """Say why the row `label` cannot be read."""
+        header = self._header()
+        segment = header.locate(np.array([onset]), tmin, tmax)[0][0]
+        start, stop = header.bounds[segment : segment + 2] / header.sfreq
+        what = "the recording" if len(header.bounds) == 2 else "its sweep or segment"
+        return (
+            f"Row {label} (onset {onset:g} s in {header.name}) needs the signal from {onset + tmin:g} "
+            f"to {onset + tmax:g} s, but {what} runs from {start:g} to {stop:g} s. Shorten the epoch, "
+            f"or leave such rows out with find_trials(..., tmin={tmin:g}, tmax={tmax:g})."
+        )
+
+
+class _FilePath(str):
+    """A path whose pickle changes with its file, since that is all that ``Pipeline(memory=)`` looks at."""
+
+    __slots__ = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TrialSource._restore_path, (str(self), TrialSource(str(self))._version().files)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
 
 
 class TrialSource(Source):
@@ -82,28 +101,36 @@ class TrialSource(Source):
         # The same file read in two ways, such as two streams of an XDF file, is two sources.
         super().__init__(name, f"{name} {joblib.hash(self._read_options)}" if read_options else name)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The files' state is only there for a hash to see, as in `_FilePath`.
+        return vars(self) | {"_files": self._version().files}
+
+    @classmethod
+    def _restore_path(cls, path: str, files: Any) -> str:
+        return _FilePath(path)
+
     def _column_value(self) -> "str | TrialSource":
-        """Return a plain path where that says it all, so that the table can be saved as text."""
-        return self.name if self._recording is None and not self._read_options else self
+        """Return the path where that says it all, so that the table can be saved as text."""
+        return _FilePath(self.name) if self._recording is None and not self._read_options else self
 
-    def _read_anew(self) -> Recording:
-        """Read the file even if it is cached, so that its warnings are given to each caller."""
+    def _open_anew(self) -> tuple[Recording, Header]:
+        """Open the file even if it is cached, so that its warnings are given to each caller."""
+        version, recording = self._version(), self._recording
+        if recording is None:
+            cache.put(("recording", version), recording := self._open_file(version))
+        return recording, cache.get(("header", version), lambda: Header.of(recording, self.name))
+
+    def _open(self, version: _Version) -> Recording:
         if self._recording is not None:
             return self._recording
-        version = self._version()
-        recording = self._decode(version)
-        cache.put(("recording", version), recording)
-        return recording
+        return cache.get(("recording", version), lambda: self._open_file(version))
 
-    def _read(self, version: _Version) -> Recording:
-        if self._recording is not None:
-            return self._recording
-        return cache.get(("recording", version), lambda: self._decode(version))
-
-    def _decode(self, version: _Version) -> Recording:
-        # What was made from earlier versions of the file can never be asked for again.
-        cache.discard(lambda key: isinstance(key[1], _Version) and key[1].is_outdated_by(version))
-        return read_recording(self.name, **self._read_options)
+    def _open_file(self, version: _Version) -> Recording:
+        # What was made from an earlier version of the file can never be asked for again.
+        if (earlier := cache.peek(("version", self._identity))) not in (None, version):
+            cache.discard(lambda key: key[1] == earlier)
+        cache.put(("version", self._identity), version)
+        return open_recording(self.name, **self._read_options)
 
     def _version(self) -> _Version:
         """Return a key that changes whenever the signal may have."""
@@ -114,24 +141,18 @@ class TrialSource(Source):
 
     def _remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Keep something that was made from the signal in the cache, for as long as that stays the same."""
-        return cache.get((key, self._version()), compute)
+        return cache.get((key, self._version()), compute, may_spill=True)
 
-    def _header(self) -> Header:
+    def _header(self, version: _Version | None = None) -> Header:
+        version = version or self._version()
+        return cache.get(("header", version), lambda: Header.of(self._open(version), self.name))
+
+    def _conditioned(self, settings: Settings) -> ConditionedSignal:
         version = self._version()
-        return cache.get(("header", version), lambda: Header.of(self._read(version), self.name))
-
-    def _cut(
-        self, settings: Settings, onsets: Array, tmin: float, tmax: float, n_times: int
-    ) -> list[Array | None]:
-        version = self._version()
-
-        def condition() -> ConditionedRecording:
-            recording = self._read(version)
-            return ConditionedRecording(
-                Conditioner(settings, Header.of(recording, self.name)), recording.data
-            )
-
-        return cache.get((settings, version), condition).cut(onsets, tmin, tmax, n_times)
+        parts = cache.get(
+            (settings, version), lambda: Parts(Conditioner(settings, self._header(version)), version)
+        )
+        return ConditionedRecording(parts, partial(self._open, version))
 
 
 def as_source(item: Any, read_options: Mapping[str, Any] | None = None) -> TrialSource:
@@ -140,7 +161,7 @@ def as_source(item: Any, read_options: Mapping[str, Any] | None = None) -> Trial
         return item
     if isinstance(item, str | os.PathLike):
         # Absolute, since a worker's working directory need not be ours.
-        return TrialSource(os.path.abspath(os.path.expanduser(item)), read_options)
+        return TrialSource(str(os.path.abspath(os.path.expanduser(item))), read_options)
     if not is_in_memory(item):
         raise ValueError(
             f"A source must be a path, a Recording, or MNE Raw or Epochs; got {type(item).__name__}. "
@@ -181,6 +202,9 @@ def _content_digest(recording: Recording) -> str:
     digest = hashlib.sha256(np.ascontiguousarray(recording.data).data)
     channels = recording.ch_names, recording.ch_types, recording.units, recording.bads
     digest.update(repr((recording.sfreq, channels, recording.bounds.tolist())).encode())
+    header = Header.of(recording, "")
+    layout = header.marks.spans, header.marks.breaks, header.gaps, header.lead, header.positions
+    digest.update(repr([np.asarray(part).tolist() for part in layout]).encode())
     return digest.hexdigest()[:16]
 
 

@@ -8,13 +8,20 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from .._core.typing import Array
+from .._core.typing import Array, Mirrored
 from ._reader import HardwareReader
 from ._sources import TrialSource, rows_by_source
 
+# The length of the epochs, for a reader that has no tmax.
+_SECONDS = 3.0
+
 
 def summarize_recordings(
-    trials: pd.DataFrame, reader: HardwareReader, most: int, summary: Callable[[Array, str], Array], key: Any
+    trials: pd.DataFrame,
+    reader: HardwareReader,
+    most: int,
+    summary: Callable[[Mirrored, str], Array],
+    key: Any,
 ) -> Iterator[tuple[list[int], Array]]:
     """For each source, yield its rows of `trials`, and ``summary(epochs, name)`` of epochs spread over it.
 
@@ -33,13 +40,24 @@ def summarize_recordings(
         yield rows, source._remember(digest, partial(summarize, source))
 
 
-def _tiles(source: TrialSource, tmin: float, tmax: float, most: int) -> pd.DataFrame:
+def mostly_good(good_shares: Array) -> Array:
+    """Tell the epochs that have at least half the share of good samples that the best one has."""
+    return good_shares >= good_shares.max() / 2
+
+
+def _tiles(source: TrialSource, tmin: float, tmax: float | None, most: int) -> pd.DataFrame:
     header = source._header()
     edges = header.bounds / header.sfreq
-    starts = np.ceil((edges[:-1] + max(0.0, -tmin)) * header.sfreq - 1e-6) / header.sfreq
-    onsets = np.concatenate(
-        [np.arange(start, stop, tmax - tmin) for start, stop in zip(starts, edges[1:], strict=True)]
+    if tmax is None:
+        tmax = max(tmin, 0) + min(_SECONDS, np.diff(edges).max() - abs(tmin))
+    # Where the sweeps do not hold their events, the onsets lie outside them too.
+    first, last = (
+        (edges[:-1] - tmin, edges[1:] - tmin) if header.lead else (edges[:-1] - min(tmin, 0), edges[1:])
     )
+    starts = np.ceil(first * header.sfreq - 1e-6) / header.sfreq
+    onsets = np.concatenate([np.arange(*pair, tmax - tmin) for pair in zip(starts, last, strict=True)])
     onsets = onsets[header.locate(onsets, tmin, tmax)[1]]
+    if len(onsets):
+        onsets = onsets[mostly_good(1 - header.bad_shares(onsets, tmin, tmax))]
     chosen = np.linspace(0, len(onsets) - 1, min(most, len(onsets))).round().astype(int)
-    return pd.DataFrame({"source": [source] * len(chosen), "onset": onsets[chosen]})
+    return pd.DataFrame({"source": [source] * len(chosen), "onset": onsets[chosen], "duration": tmax})

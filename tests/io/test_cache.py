@@ -1,6 +1,7 @@
 import os
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -10,8 +11,9 @@ from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
 
-from sknstate import HardwareReader, find_trials, open_stream
-from sknstate.io import _sources
+from sknstate import HardwareReader, Recording, find_trials, open_stream
+from sknstate._core.storage import Shelf
+from sknstate.io import _conditioned, _sources
 from sknstate.io._cache import cache
 from tests.io.signals import make_recording, write_fif
 
@@ -21,17 +23,18 @@ def calls(monkeypatch):
     """Counts the times that a file is decoded, and that a recording is filtered."""
     counts = Counter()
 
-    def count(name, label):
-        original = getattr(_sources, name)
+    def count(owner, name, label):
+        original = getattr(owner, name)
 
         def counted(*args, **options):
             counts[label] += 1
             return original(*args, **options)
 
-        monkeypatch.setattr(_sources, name, counted)
+        monkeypatch.setattr(owner, name, counted)
 
-    count("read_recording", "decoded")
-    count("ConditionedRecording", "filtered")
+    count(_sources, "open_recording", "opened")
+    count(Recording, "read", "decoded")
+    count(_conditioned, "FilterRun", "filtered")
     return counts
 
 
@@ -40,14 +43,14 @@ def test_a_search_decodes_once_and_filters_once_per_setting(calls, tmp_path):
     grid = {"hardwarereader__band": [(8, 30), [5, 40]], "hardwarereader__tmax": [1, 1.5]}
     search = GridSearchCV(make_pipeline(HardwareReader(), DummyClassifier()), grid, cv=LeaveOneGroupOut())
     search.fit(trials, y, groups=trials["source"])
-    assert calls == {"decoded": 3, "filtered": 6}
+    assert calls == {"opened": 3, "decoded": 3, "filtered": 6}
 
 
 def test_threads_share_the_work(calls, tmp_path):
     rows = pd.DataFrame({"source": [write_fif(tmp_path / "run_raw.fif")], "onset": [1.0]})
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda _: HardwareReader(band=(8, 30)).fit_transform(rows), range(8)))
-    assert calls == {"decoded": 1, "filtered": 1}
+    assert calls == {"opened": 1, "decoded": 1, "filtered": 1}
 
 
 def test_a_changed_file_is_noticed_even_with_its_old_size_and_date(tmp_path):
@@ -85,19 +88,23 @@ def test_a_changed_companion_file_is_noticed(tmp_path):
     np.testing.assert_array_equal(HardwareReader().fit_transform(trials), -before)
 
 
-def test_the_cache_is_bounded_and_drops_the_least_recently_used(calls, monkeypatch):
-    monkeypatch.setenv("SKNSTATE_CACHE_MB", "0.25")  # three filtered recordings
+def test_the_cache_is_bounded_and_moves_the_least_recently_used_to_disk(calls, monkeypatch):
+    monkeypatch.setenv("SKNSTATE_CACHE_MB", "0.2")  # three filtered recordings
     trials, _ = find_trials(make_recording(seed=99))
-    for low in [1, 2, 1, 3, 1, 4, 1, 5, 1, 2]:
-        HardwareReader(band=(low, 30)).fit_transform(trials)
-        assert cache.n_bytes <= 0.25 * 2**20
-    assert calls["filtered"] == 6
+    first = {}
+    for low in [1, 2, 1, 3, 1, 4, 1, 5, 1, 2, 3]:
+        epochs = HardwareReader(band=(low, 30)).fit_transform(trials)
+        np.testing.assert_array_equal(first.setdefault(low, epochs), epochs)
+        assert cache.n_bytes <= 0.2 * 2**20
+    assert calls["filtered"] == 5
 
 
-def test_a_recording_too_large_to_keep_still_reads(monkeypatch):
+def test_without_room_on_disk_or_without_a_cache_it_still_reads(monkeypatch):
     trials, _ = find_trials(make_recording(seed=98))
     monkeypatch.setenv("SKNSTATE_CACHE_MB", "0.05")
-    with pytest.warns(UserWarning, match="does not fit the cache.*SKNSTATE_CACHE_MB"):
+    monkeypatch.setattr(cache, "_shelf", Shelf())
+    monkeypatch.setattr("shutil.disk_usage", lambda folder: SimpleNamespace(free=1000))
+    with pytest.warns(UserWarning, match="neither the cache nor the temporary folder.*SKNSTATE_CACHE_MB"):
         epochs = HardwareReader().fit_transform(trials)
     monkeypatch.setenv("SKNSTATE_CACHE_MB", "0")
     np.testing.assert_array_equal(HardwareReader().fit_transform(trials), epochs)

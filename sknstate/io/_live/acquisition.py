@@ -10,10 +10,10 @@ import numpy as np
 
 from ..._core.typing import Array
 from .._formats.stream_log import StreamLog
+from .._header import GAP_NAME
 from .device import Chunk, Device, Gap, Marker
 from .ring import Ring
 
-GAP_NAME = "BAD_gap"
 _PAUSE_SECONDS = 0.1
 _REST_SECONDS = 0.01
 
@@ -158,6 +158,8 @@ class Acquisition:
                 data = data[:, : self._last_sample - self.n_samples]
                 markers = [marker for marker in markers if marker.onset < self._last_sample / sfreq]
             with self._changed:
+                if markers:
+                    self.header = self.header.with_events(*zip(*markers, strict=True))
                 self._ring.append(data)
                 self.markers.extend(markers)
                 self.gaps.extend(chunk.gaps)

@@ -29,13 +29,12 @@ class Ring:
         tail[:] = kept[:, head.shape[1] :]
         self.stop = stop
 
-    def read(self, start: int, stop: int) -> Array:
-        """Copy samples ``start:stop``."""
+    def read(self, start: int, stop: int, out: Array | None = None) -> Array:
+        """Copy samples ``start:stop``, into `out` if it is given."""
         if not self.start <= start <= stop <= self.stop:
             raise IndexError(f"Samples {start}:{stop} are not among those held, {self.start}:{self.stop}.")
-        return np.concatenate(
-            self._places(start, stop), axis=1, out=np.empty((len(self._data), stop - start))
-        )
+        out = np.empty((len(self._data), stop - start)) if out is None else out
+        return np.concatenate(self._places(start, stop), axis=1, out=out)
 
     def _places(self, start: int, stop: int) -> tuple[Array, Array]:
         offset = start % self._capacity

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ..._core.parameters import check_number, check_positive
-from ..._core.typing import Array
+from .._conditioned import ConditionedSignal
 from .._conditioning import Settings
 from .._events.table import event_name, event_table
-from .._header import Header
+from .._header import Header, is_event
+from .._rows import trial_table
 from .._sources import Source
-from .._trials import event_names, is_event, trial_table
+from .._trials import event_names
 from .acquisition import Acquisition
 from .device import Device, Marker
 from .taps import Taps
@@ -172,7 +173,8 @@ class Stream(Source):
         while True:
             sample = first + round(index * hop)
             # Made while its samples are still on their way.
-            row = trial_table(self, [sample / self.sfreq], [n_times / self.sfreq], ["window"])
+            window, header = Marker(sample / self.sfreq, n_times / self.sfreq, "window"), self._header()
+            row = self._row(window, n_times)
             is_unbroken = self._is_unbroken(sample, n_times)
             if not self._wait_for(sample + n_times):
                 return
@@ -187,7 +189,7 @@ class Stream(Source):
             index += 1
             if is_unbroken:
                 self._note_row(sample + n_times)
-                yield row
+                yield row if self._header() is header else self._row(window, n_times)
 
     def _markers(self, n_times: int, is_wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:
         markers = self._acquisition.markers
@@ -206,7 +208,11 @@ class Stream(Source):
                 self._warn_of_skip(what)
             else:
                 self._note_row(sample + n_times)
-                yield trial_table(self, [marker.onset], [marker.duration], [marker.name])
+                yield self._row(marker, n_times)
+
+    def _row(self, marker: Marker, n_times: int) -> pd.DataFrame:
+        shares = self._header().bad_shares([marker.onset], 0, n_times / self.sfreq)
+        return trial_table(self, [marker.onset], [marker.duration], [marker.name], shares)
 
     def _note_row(self, stop: int) -> None:
         """Bring the lag up to date for a row that ends at sample `stop`, and warn of lag and loss."""
@@ -265,7 +271,13 @@ class Stream(Source):
     def _header(self) -> Header:
         return self._acquisition.header
 
-    def _cut(
-        self, settings: Settings, onsets: Array, tmin: float, tmax: float, n_times: int
-    ) -> list[Array | None]:
-        return self._taps.cut(settings, onsets, tmin, tmax, n_times)
+    def _conditioned(self, settings: Settings) -> ConditionedSignal:
+        return self._taps.tap(settings)
+
+    def _describe_overrun(self, label: Any, onset: float, tmin: float, tmax: float) -> str:
+        if onset + tmin >= 0:
+            return super()._describe_overrun(label, onset, tmin, tmax)
+        return (
+            f"The row at {onset:g} s needs the signal of {self.name} from {onset + tmin:g} s on, but it "
+            f"begins at 0 s. Use windows(..., start={-tmin:g}), or pass over that marker."
+        )

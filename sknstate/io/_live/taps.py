@@ -2,11 +2,12 @@
 
 import math
 import threading
-import uuid
+from collections.abc import Callable, Sequence
 
 from ..._core.typing import Array
 from .._cache import cache
-from .._conditioning import ConditionedRecording, Conditioner, Settings
+from .._conditioned import ConditionedRecording, Parts
+from .._conditioning import Conditioner, FilterRun, Settings
 from .acquisition import Acquisition
 from .replay import Replay
 from .ring import Ring
@@ -17,46 +18,98 @@ _MAX_TAPS = 8
 class Tap:
     """Conditions each of the acquisition's samples once, and holds as many seconds as it does.
 
-    Attributes
-    ----------
-    ring : Ring
-        The conditioned samples, numbered from the start of the stream.
-    is_unbroken : bool
-        Whether the filters have seen every sample from the first on.
+    While it waits for samples it calls `meanwhile`.
     """
 
-    ring: Ring
+    _ring: Ring
+    _run: FilterRun
 
-    def __init__(self, conditioner: Conditioner, acquisition: Acquisition) -> None:
-        self.conditioner = conditioner
+    def __init__(self, settings: Settings, acquisition: Acquisition, meanwhile: Callable[[], None]) -> None:
+        self._conditioner = Conditioner(settings, acquisition.header)
+        if self._conditioner.filters and not settings.causal:
+            raise ValueError(
+                f"Zero-phase filters look ahead in time, which the stream {acquisition.header.name} cannot. "
+                "Fit the pipeline with HardwareReader(causal=True)."
+            )
         self._acquisition = acquisition
+        self._meanwhile = meanwhile
+        self._lock = threading.Lock()
         self._restart(0)
+
+    @property
+    def conditioner(self) -> Conditioner:
+        """It knows the bad spans and the gaps so far."""
+        if self._conditioner.header is not (header := self._acquisition.header):
+            self._conditioner = Conditioner(self._conditioner.settings, header)
+        return self._conditioner
 
     def catch_up(self) -> None:
         """Condition what has arrived since the last call."""
-        start, data = self._acquisition.samples_from(self._next_sample)
-        if start > self._next_sample:
-            self._restart(start)
-        self._feed(data[:, self._next_sample - start :])
+        with self._lock:
+            start, data = self._acquisition.samples_from(self._run.sample)
+            if start > self._run.sample:
+                self._restart(start)
+            if data.size:
+                self._run.conditioner = self.conditioner
+                mixer = self._run.conditioner.mixer
+                self._ring.append(
+                    self._run.feed(mixer(data if len(mixer.needed) == len(data) else data[mixer.needed]))
+                )
 
-    def samples_needed(self, stop: int) -> int:
-        """Count the stream's samples that must have arrived for the conditioned ones before `stop`."""
-        return (stop - 1) * self.conditioner.down // self.conditioner.up + 1
+    def fill(self, starts: Array, targets: Sequence[Array], standardize: bool | str) -> None:
+        """Copy the signal from each of `starts` on into its target, waiting for what is still to come."""
+        device = self._acquisition.device
+        if standardize:
+            raise ValueError(
+                f"standardize scales by the whole recording, which the stream {device.header.name} does "
+                "not have yet. Fit the pipeline with standardize=False, or record the stream and read the "
+                "file."
+            )
+        missed = [
+            (start, target)
+            for start, target in zip(starts.tolist(), targets, strict=True)
+            if not self._copy(start, target)
+        ]
+        if isinstance(device, Replay) and (missed or not self._is_unbroken):
+            # The file can serve what the buffer cannot.
+            key = self.conditioner.settings, self.conditioner.header
+            parts = cache.get(key, lambda: Parts(self.conditioner, key[1]))
+            ConditionedRecording(parts, lambda: device.recording).fill(starts, targets, False)
+        elif missed:
+            raise ValueError(self._describe_miss(missed[0][0], missed[0][1].shape[1]))
 
     def _restart(self, sample: int) -> None:
-        conditioner, settings = self.conditioner, self.conditioner.settings
-        # Start where a resampled sample falls on an original one, to keep the numbering.
-        n_periods = math.ceil(sample / conditioner.down)
-        self._next_sample = n_periods * conditioner.down
-        self._condition = conditioner.start()
-        capacity = math.ceil(self._acquisition.held * conditioner.sfreq)
-        self.ring = Ring(len(settings.channels) * len(settings.bands), capacity, n_periods * conditioner.up)
-        self.is_unbroken = sample == 0
+        timeline = self.conditioner.timeline
+        self._run = FilterRun(self.conditioner, sample)
+        capacity = math.ceil(self._acquisition.held * timeline.sfreq)
+        self._ring = Ring(self.conditioner.settings.n_outputs, capacity, int(timeline.place(sample)))
+        self._is_unbroken = sample == 0
 
-    def _feed(self, data: Array) -> None:
-        if data.size:
-            self.ring.append(self._condition(data))
-            self._next_sample += data.shape[1]
+    def _copy(self, start: int, target: Array) -> bool:
+        stop = start + target.shape[1]
+        n_needed = self.conditioner.timeline.sample(stop - 1) + 1
+        self._acquisition.wait(lambda: self._acquisition.n_samples >= n_needed, self._meanwhile)
+        self.catch_up()
+        with self._lock:
+            if is_held := self._ring.start <= start and stop <= self._ring.stop:
+                self._ring.read(start, stop, out=target)
+        return is_held
+
+    def _describe_miss(self, start: int, n_times: int) -> str:
+        header, sfreq = self.conditioner.header, self.conditioner.timeline.sfreq
+        now, first, last = (
+            self._acquisition.n_samples / header.sfreq,
+            start / sfreq,
+            (start + n_times) / sfreq,
+        )
+        if last > now:
+            cause = f"it ended at {now:g} s. Give windows and markers the reader's tmax as their length."
+        else:
+            cause = (
+                f"it is at {now:g} s and keeps that no longer. Use rows as they come, raise open_stream's "
+                "buffer, or record the stream and use find_trials on the file."
+            )
+        return f"A row needs the signal of {header.name} from {first:g} to {last:g} s, but {cause}"
 
 
 class Taps:
@@ -64,76 +117,21 @@ class Taps:
 
     def __init__(self, acquisition: Acquisition) -> None:
         self._acquisition = acquisition
-        self._header = acquisition.header
         self._taps: dict[Settings, Tap] = {}
-        self._lock = threading.RLock()
-        self._cache_key = uuid.uuid4()
+        self._lock = threading.Lock()
 
     def catch_up(self) -> None:
         """Keep every filter abreast of the stream, so that little is left to do when a window is whole."""
         with self._lock:
-            for tap in self._taps.values():
-                tap.catch_up()
+            taps = list(self._taps.values())
+        for tap in taps:
+            tap.catch_up()
 
-    def cut(
-        self, settings: Settings, onsets: Array, tmin: float, tmax: float, n_times: int
-    ) -> list[Array | None]:
-        """Return each epoch, (n_channels, n_times), waiting for samples that are still to come."""
-        device = self._acquisition.device
+    def tap(self, settings: Settings) -> Tap:
+        """Return the tap for these settings."""
         with self._lock:
-            tap = self._tap(settings)
-            epochs = [
-                self._epoch(tap, first, n_times) for first in tap.conditioner.first_samples(onsets, tmin)
-            ]
-        is_served = all(epoch is not None for epoch in epochs)
-        if isinstance(device, Replay) and not (
-            is_served and tap.is_unbroken and not device.recording.joins.size
-        ):
-            # The file can serve what the buffer cannot: rows kept for later, and filters restarted at joins.
-            whole = cache.get(
-                (settings, self._cache_key),
-                lambda: ConditionedRecording(tap.conditioner, device.recording.data),
-            )
-            epochs = whole.cut(onsets, tmin, tmax, n_times)
-        for onset, epoch in zip(onsets, epochs, strict=True):
-            if epoch is None and (onset + tmin < 0 or not isinstance(device, Replay)):
-                raise ValueError(self._describe_miss(onset, tmin, tmax))
-        return epochs
-
-    def _tap(self, settings: Settings) -> Tap:
-        tap = self._taps.pop(settings, None)
-        if tap is None:
-            conditioner = Conditioner(settings, self._header)
-            if conditioner.looks_ahead:
-                raise ValueError(
-                    f"Zero-phase filters look ahead in time, which the stream {self._header.name} cannot. "
-                    "Fit the pipeline with HardwareReader(causal=True)."
-                )
-            tap = Tap(conditioner, self._acquisition)
-        if len(self._taps) == _MAX_TAPS:
-            del self._taps[next(iter(self._taps))]
-        self._taps[settings] = tap
+            tap = self._taps.pop(settings, None) or Tap(settings, self._acquisition, self.catch_up)
+            if len(self._taps) == _MAX_TAPS:
+                del self._taps[next(iter(self._taps))]
+            self._taps[settings] = tap
         return tap
-
-    def _epoch(self, tap: Tap, first: int, n_times: int) -> Array | None:
-        n_needed = tap.samples_needed(first + n_times)
-        self._acquisition.wait(lambda: self._acquisition.n_samples >= n_needed, self.catch_up)
-        tap.catch_up()
-        is_held = tap.ring.start <= first and first + n_times <= tap.ring.stop
-        return tap.ring.read(first, first + n_times) if is_held else None
-
-    def _describe_miss(self, onset: float, tmin: float, tmax: float) -> str:
-        now = self._acquisition.n_samples / self._header.sfreq
-        if onset + tmin < 0:
-            cause = f"it begins at 0 s. Use windows(..., start={-tmin:g}), or pass over that marker."
-        elif onset + tmax > now:
-            cause = f"it ended at {now:g} s. Give windows and markers the reader's tmax as their length."
-        else:
-            cause = (
-                f"it is at {now:g} s and keeps that no longer. Use rows as they come, raise open_stream's "
-                "buffer, or record the stream and use find_trials on the file."
-            )
-        return (
-            f"The row at {onset:g} s needs the signal of {self._header.name} from {onset + tmin:g} to "
-            f"{onset + tmax:g} s, but {cause}"
-        )

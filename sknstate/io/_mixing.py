@@ -1,0 +1,97 @@
+"""From a source's channels to the reader's: picking, interpolating and referencing, sample by sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.channels import channel_key, match_channels
+from .._core.typing import Array
+from ._header import Header
+from ._interpolation import spline_weights
+
+
+@dataclass(frozen=True)
+class Montage:
+    """The channels that a fitted reader gives, and those whose mean it subtracts.
+
+    `positions` has the channels that the fit saw a position for. They serve where a source lacks one.
+    """
+
+    channels: tuple[str, ...]
+    reference: tuple[str, ...]
+    interpolate: bool = False
+    positions: tuple[tuple[str, tuple[float, ...]], ...] = ()
+
+
+class Mixer:
+    """A `Montage` worked out for one source. Making one checks that the source can meet it.
+
+    Attributes
+    ----------
+    needed : list of int
+        The source's channels that must be read, in the order in which it takes them.
+    bads : list of str
+        The channels that are used as they are, though the source marks them bad.
+    ch_types : list of str
+    positions : ndarray of shape (n_channels, 3)
+    unit : str
+        The unit that the channels share, or "" if it is unknown or they differ.
+    """
+
+    def __init__(self, montage: Montage, header: Header) -> None:
+        names = list(dict.fromkeys(montage.channels + montage.reference))
+        found = _find(names, header, montage.interpolate)
+        self.bads = [name for name, index in found.items() if header.ch_names[index] in header.bads]
+        made = [name for name in names if name not in found or (montage.interpolate and name in self.bads)]
+        basis: list[int] = []
+        self._weights = None
+        if made:
+            targets = {name: found.get(name) for name in made}
+            basis, self._weights = spline_weights(header, targets, dict(montage.positions))
+            self.bads = []
+        kept = {name: index for name, index in found.items() if name not in made}
+        self.needed = sorted({*kept.values(), *basis})
+        row_of = {index: row for row, index in enumerate(self.needed)}
+        rows = {name: row_of[index] for name, index in kept.items()}
+        rows |= {name: row for row, name in enumerate(made, len(self.needed))}
+        self._basis = [row_of[index] for index in basis]
+        self._picks = [rows[name] for name in montage.channels]
+        self._reference = [rows[name] for name in montage.reference]
+        self._changes_nothing = not (made or self._reference) and self._picks == list(row_of.values())
+
+        # A channel that the source lacks is of the kind of those that it is made from.
+        like = [found[name] if name in found else basis[0] for name in montage.channels]
+        self.ch_types = [header.ch_types[index] for index in like]
+        units = {header.units[index] for index in like}
+        self.unit = units.pop() if len(units) == 1 else ""
+        self.positions = np.full((len(like), 3), np.nan)
+        if header.positions is not None:
+            is_present = np.array([name in found for name in montage.channels])
+            self.positions[is_present] = header.positions[like][is_present]
+
+    def __call__(self, data: Array) -> Array:
+        """Mix the `needed` channels, (n_needed, n_times), without writing to them. It may return `data`."""
+        if self._changes_nothing:
+            return data
+        # Row by row, since a mean or a product of matrices adds in an order that depends on the chunk's size.
+        if self._weights is not None:
+            made = np.zeros((len(self._weights), data.shape[1]))
+            for weights, row in zip(self._weights.T, self._basis, strict=True):
+                made += weights[:, np.newaxis] * data[row]
+            data = np.concatenate([data, made])
+        picked = data[self._picks]
+        if self._reference:
+            picked -= sum(data[row] for row in self._reference) / len(self._reference)
+        return picked
+
+
+def _find(names: list[str], header: Header, may_lack: bool) -> dict[str, int]:
+    if may_lack and names != header.ch_names:
+        keys = set(map(channel_key, header.ch_names))
+        names = [name for name in names if channel_key(name) in keys]
+    try:
+        return dict(zip(names, match_channels(names, header.ch_names, header.name), strict=True))
+    except ValueError as error:
+        if "eeg" in header.ch_types and not may_lack:
+            error.add_note('With bad_channels="interpolate", the reader makes up EEG that a source lacks.')
+        raise

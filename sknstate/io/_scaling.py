@@ -1,0 +1,77 @@
+"""Each channel's mean and spread over a whole recording, gathered piece by piece."""
+
+import math
+
+import numpy as np
+
+from .._core.marks import Marks
+from .._core.typing import Array
+
+_WINDOW_SECONDS = 0.5
+# Windows grow in a recording that would have more than this, counted over all channels.
+_MAX_WINDOWS = 2**19
+# A window is outsized or flat beyond these multiples of its channel's median amplitude.
+_OUTSIZED, _FLAT = 6.0, 0.01
+# With fewer windows that are ordinary in all channels, each channel chooses its own.
+_LEAST_SHARE = 0.25
+# A spread below this share of a channel's mean is rounding.
+_DEAD = 1e-12
+
+
+class WindowMoments:
+    """The count, mean and sum of squares of the good samples of each channel, in windows along a signal."""
+
+    def __init__(self, n_channels: int, marks: Marks, sfreq: float) -> None:
+        self._marks = marks
+        self._length = max(8, round(_WINDOW_SECONDS * sfreq), marks.n_times * n_channels // _MAX_WINDOWS)
+        shape = n_channels, math.ceil(marks.n_times / self._length)
+        self._counts, self._means, self._squares = np.zeros((3, *shape))
+
+    def add(self, start: int, piece: Array) -> None:
+        """Count in the samples from `start` on, (n_channels, n_times)."""
+        first, n_times = start // self._length, piece.shape[1]
+        edges = np.arange(first * self._length - start, n_times, self._length).clip(0)
+        lengths, windows = np.diff(edges, append=n_times), slice(first, first + len(edges))
+        is_good = np.isfinite(piece) & ~self._marks.cut(start, start + n_times).mask()
+        if is_whole := is_good.all():
+            counts = lengths
+        else:
+            counts, piece = np.add.reduceat(is_good, edges, axis=1, dtype=int), np.where(is_good, piece, 0)
+        means = np.add.reduceat(piece, edges, axis=1) / np.maximum(counts, 1)
+        centered = np.repeat(means, lengths, axis=1)
+        centered -= piece
+        if not is_whole:
+            centered *= is_good
+        squares = np.add.reduceat(np.square(centered, out=centered), edges, axis=1)
+        # A window may have had its other samples from another piece.
+        earlier, shift = self._counts[:, windows], means - self._means[:, windows]
+        share = counts / np.maximum(earlier + counts, 1)
+        self._squares[:, windows] += squares + earlier * share * shift**2
+        self._means[:, windows] += share * shift
+        self._counts[:, windows] += counts
+
+    def mean_and_gain(self, robust: bool) -> tuple[Array, Array]:
+        """Give each channel's mean and inverse spread, (n_channels, 1); the latter is 0 if it is dead."""
+        counts = self._counts * self._ordinary() if robust else self._counts
+        total = np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        mean = (counts * self._means).sum(axis=1, keepdims=True) / total
+        squares = (counts > 0) * self._squares + counts * (self._means - mean) ** 2
+        spread = np.sqrt(squares.sum(axis=1, keepdims=True) / total)
+        return mean, np.divide(1, spread, out=np.zeros(spread.shape), where=spread > _DEAD * np.abs(mean))
+
+    def _ordinary(self) -> Array:
+        """Tell the windows in which no channel is outsized or flat."""
+        counts = np.where(self._counts > 0, self._counts, np.nan)
+        variances = self._squares / counts
+        center = _median(np.where(self._counts > 0, self._means, np.nan))
+        powers, usual = variances + (self._means - center) ** 2, _median(variances)
+        is_odd = (powers > _OUTSIZED**2 * _median(powers)) | (variances < _FLAT**2 * usual)
+        is_odd &= usual > (_DEAD * center) ** 2  # a channel that is mostly dead is no judge
+        is_ordinary, is_used = is_odd.sum(axis=0) == 0, self._counts.sum(axis=0) > 0
+        return is_ordinary if is_ordinary[is_used].sum() >= _LEAST_SHARE * is_used.sum() else ~is_odd
+
+
+def _median(values: Array) -> Array:
+    """Give each row's median without its NaN, (n_rows, 1)."""
+    middle = np.maximum(np.count_nonzero(~np.isnan(values), axis=1, keepdims=True) - 1, 0) // 2
+    return np.take_along_axis(np.sort(values, axis=1), middle, axis=1)
