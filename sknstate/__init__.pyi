@@ -16,6 +16,7 @@ from .imagery import GMMFilterClassifier as GMMFilterClassifier
 from .imagery import WindowClassifier as WindowClassifier
 from .io import HardwareReader as HardwareReader
 from .io import Recording as Recording
+from .io import find_recordings as find_recordings
 from .io import find_trials as find_trials
 from .io import open_stream as open_stream
 from .io import read_recording as read_recording
