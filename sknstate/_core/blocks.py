@@ -64,12 +64,16 @@ class Blocks:
 
     With `keep`, as many blocks as `bytes_to_keep` allows are kept once read, unless the data is on disk.
     Do not write to them. `width` is the number of values that the caller makes of each time point.
+    `bounds` are the edges at which blocks are best cut, by default the trials'.
 
     Attributes
     ----------
     slices : list of slice
         Each block's rows among the trials laid end to end.
     """
+
+    # The earlier time points that a subclass puts before a block's own.
+    n_past = 0
 
     def __init__(
         self,
@@ -80,15 +84,19 @@ class Blocks:
         max_rows: int | None = None,
         keep: bool = True,
         width: int = 0,
+        bounds: Array | None = None,
     ) -> None:
         self.signals = signals
         self.center = center
         self.scale = scale
         max_rows = max_rows or rows_per_block(signals.n_channels)
-        self.slices = block_slices(signals.bounds, max_rows)
+        self.bounds = signals.bounds if bounds is None else bounds
+        self.slices = block_slices(self.bounds, max_rows)
         work_bytes = 8 * max_rows * (signals.n_channels + width)
         n_values = bytes_to_keep(signals, work_bytes) // 8 if keep and not signals.on_disk else 0
-        self._n_kept_values = min(n_values, signals.n_samples * signals.n_channels)
+        self._n_kept_values = min(
+            n_values, (signals.n_samples + self.n_past * len(self)) * signals.n_channels
+        )
         self._kept: dict[int, Array] = {}
         self._claimed: set[int] = set()
         self._lock = threading.Lock()
@@ -106,13 +114,13 @@ class Blocks:
         return block
 
     def read(self, rows: slice) -> Array:
-        """Return whole trials, or time points of one, as a new block."""
-        return self._fill(rows, np.empty((rows.stop - rows.start) * self.signals.n_channels))
+        """Return any time points as a new block."""
+        return self._fill(rows, np.empty((self.n_past + rows.stop - rows.start) * self.signals.n_channels))
 
     @cached_property
     def runs(self) -> list[range]:
         """Block indices in runs of whole trials: one block of short trials, or the blocks of a long one."""
-        edges = set(self.signals.bounds.tolist())
+        edges = set(self.bounds.tolist())
         firsts = [index for index, rows in enumerate(self.slices) if rows.start in edges]
         return [range(*pair) for pair in pairwise([*firsts, len(self)])]
 
@@ -122,7 +130,7 @@ class Blocks:
 
     def bounds_within(self, run: range) -> Array:
         """Return the ends of consecutive blocks and the trials' edges between them, from their start."""
-        rows, bounds = self.rows_of(run), self.signals.bounds
+        rows, bounds = self.rows_of(run), self.bounds
         first, last = bounds.searchsorted(rows.start, "right") - 1, bounds.searchsorted(rows.stop)
         edges = bounds[first : last + 1] - rows.start
         edges[0], edges[-1] = 0, rows.stop - rows.start
@@ -136,14 +144,18 @@ class Blocks:
     def _claim(self, index: int) -> Array | None:
         """Return the memory to keep a block in; None if there is none, or another thread is filling it."""
         rows, n_channels = self.slices[index], self.signals.n_channels
+        start, stop = rows.start + index * self.n_past, rows.stop + (index + 1) * self.n_past
         with self._lock:
-            if rows.stop * n_channels > self._n_kept_values or index in self._claimed:
+            if stop * n_channels > self._n_kept_values or index in self._claimed:
                 return None
             self._claimed.add(index)
-            return self._store[rows.start * n_channels : rows.stop * n_channels]
+            return self._store[start * n_channels : stop * n_channels]
 
     def _fill(self, rows: slice, memory: Array) -> Array:
-        block = self.signals.rows(rows.start, rows.stop, out=memory.reshape(-1, self.signals.n_channels))
+        block = self._copy(rows, memory)
         block -= self.center
         block /= self.scale
         return block
+
+    def _copy(self, rows: slice, memory: Array) -> Array:
+        return self.signals.rows(rows.start, rows.stop, out=memory.reshape(-1, self.signals.n_channels))

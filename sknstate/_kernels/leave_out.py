@@ -29,26 +29,39 @@ def low_rank_errors(rows: Floats, means: Floats, gains: Floats, factors: Floats,
 
 
 @kernel
+def marginal_densities(table: Floats, errors: Floats, precisions: Floats) -> Floats:
+    """Return at [t, k, c] a Gaussian's table[k, t] without channel c: the whole, less c's given the rest."""
+    n_times, n_states, n_channels = errors.shape
+    marginals, log_peaks = np.empty(errors.shape), np.empty((n_states, n_channels))
+    for state in range(n_states):
+        for channel in range(n_channels):
+            log_peaks[state, channel] = 0.5 * math.log(precisions[state, channel] / (2 * math.pi))
+    for time in range(n_times):
+        for state in range(n_states):
+            whole = table[state, time]
+            for channel in range(n_channels):
+                error = errors[time, state, channel]
+                own = log_peaks[state, channel] - 0.5 * precisions[state, channel] * error * error
+                marginals[time, state, channel] = whole - own
+    return marginals
+
+
+@kernel
 def advance_paths(
     log_start: Floats,
     log_transition: Floats,
     log_emission: Floats,
-    errors: Floats,
-    precisions: Floats,
     opens_trial: Integers,
     scores: Floats,
     pointers: Pointers,
 ) -> None:
     """Take Viterbi's forward steps through a block, once for each channel left out.
 
-    `scores`, (n_states, n_channels), carries over between blocks. pointers[t, k, c] becomes the best state
-    before k; where a trial opens, that is the best last state of the trial before.
+    `log_emission` is (n_times, n_states, n_channels). `scores`, (n_states, n_channels), carries over between
+    blocks. pointers[t, k, c] becomes the best state before k; where a trial opens, that is the best last
+    state of the trial before.
     """
-    n_times, n_states, n_channels = errors.shape
-    log_roots = np.empty((n_states, n_channels))
-    for state in range(n_states):
-        for channel in range(n_channels):
-            log_roots[state, channel] = 0.5 * math.log(precisions[state, channel])
+    n_times, n_states, n_channels = log_emission.shape
     best, origin = np.empty((n_states, n_channels)), np.empty(n_channels, dtype=np.int64)
     for time in range(n_times):
         for target in range(n_states):
@@ -70,19 +83,19 @@ def advance_paths(
                 for channel in range(n_channels):
                     top[channel] = log_start[target]
         for state in range(n_states):
-            whole = log_emission[state, time]
             for channel in range(n_channels):
-                error = errors[time, state, channel]
-                # The likelihood without a channel is the whole, less that channel's given the rest.
-                own = log_roots[state, channel] - 0.5 * precisions[state, channel] * error * error
-                scores[state, channel] = best[state, channel] + (whole - own)
+                scores[state, channel] = best[state, channel] + log_emission[time, state, channel]
 
 
 @kernel
 def retrace_paths(pointers: Pointers, errors: Floats, states: Integers, chosen: Floats) -> None:
-    """Walk back through a block from each channel's state in `states`, writing its errors to `chosen`."""
+    """Walk back through a block from each channel's state in `states`, writing its errors to `chosen`.
+
+    States beyond those of `errors` are their twins, and have the same errors.
+    """
+    n_states = errors.shape[1]
     for time in range(len(errors) - 1, -1, -1):
         for channel in range(len(states)):
             state = states[channel]
-            chosen[time, channel] = errors[time, state, channel]
+            chosen[time, channel] = errors[time, state - n_states * (state >= n_states), channel]
             states[channel] = pointers[time, state, channel]

@@ -10,12 +10,14 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._chain import Gaps, Timeline, TimelineBlocks
+from .._core.base import SignalEstimator
 from .._core.blocks import Blocks, channel_moments, rows_per_block
 from .._core.em import fit_em, spawn_generators
 from .._core.parameters import check_integer, check_option
 from .._core.signals import Signals
 from .._core.threads import serial_blas
-from .._core.transformer import SignalTransformer
+from .._core.transformer import SignalOutputMixin
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import check_signals, validate_signals
 from ._grid import check_grid_shape, design_gradient, design_matrix, latent_grid
@@ -42,7 +44,7 @@ class Parameters(NamedTuple):
 Step = Callable[[Parameters], tuple[float, Parameters]]
 
 
-class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCMeta):
+class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, SignalEstimator, metaclass=ABCMeta):
     """A grid of latent nodes, each with a spherical Gaussian in the data space."""
 
     grid_shape: Any
@@ -54,6 +56,8 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCM
     converged_: bool
     history_: Array
     _n_tables = 1  # of time points x nodes, that the E-step holds at once
+    _gaps = Gaps(long=1)  # without time, there is no gap to step through
+    _rate_matters = False
 
     @serial_blas()
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
@@ -76,14 +80,14 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCM
 
         center, variances = channel_moments(signals, self.n_jobs)
         scale = float(np.sqrt(variances.mean())) or 1.0
-        blocks = Blocks(
-            signals,
+        blocks = TimelineBlocks(
+            Timeline(signals.whole, self._gaps),
             center,
             scale,
             max_rows=self._block_rows(signals, len(nodes)),
             width=self._n_tables * len(nodes),
         )
-        components = principal_axes(blocks, self.n_jobs)
+        components = principal_axes(blocks, signals.n_samples, self.n_jobs)
 
         def step(parameters: Parameters) -> tuple[float, Parameters]:
             surface, chain, last_objective, is_unfolded = parameters
@@ -120,9 +124,20 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCM
         Returns
         -------
         array of shape (n_trials, n_latent, n_times)
-            Coordinates from -1 to 1. A list for a list, and (n_samples, n_latent) for one recording.
+            Coordinates from -1 to 1; NaN at bad samples. A list for a list, and (n_samples, n_latent) for
+            one recording.
         """
-        return super().transform(X)
+        check_option("projection", self.projection, ("mean", "mode"))
+
+        def project(_: Array, posterior: Array) -> Array:
+            is_mode = self.projection == "mode"
+            return self.nodes_[posterior.argmax(axis=1)] if is_mode else posterior @ self.nodes_
+
+        blocks = self._centered(X)
+        facts = blocks.timeline.whole.facts
+        facts = facts.without_channels(facts.ch_names and self.get_feature_names_out().tolist())
+        latent = np.concatenate(self._summaries(blocks, project))
+        return self._as_configured(blocks.timeline.mirror(latent, facts=facts), X)
 
     def predict(self, X: SignalsLike) -> Mirrored:
         """Give each time point's most probable node, as a row of `nodes_`.
@@ -132,7 +147,7 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCM
         Returns
         -------
         array of shape (n_trials, n_times)
-            A list for a list, and (n_samples,) for one recording.
+            -1 at bad samples. A list for a list, and (n_samples,) for one recording.
         """
         return self._summarize(X, lambda _, posterior: posterior.argmax(axis=1))
 
@@ -144,9 +159,9 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCM
         Returns
         -------
         array of shape (n_trials, n_nodes, n_times)
-            A list for a list, and (n_samples, n_nodes) for one recording.
+            0 at bad samples. A list for a list, and (n_samples, n_nodes) for one recording.
         """
-        return self._summarize(X, lambda _, posterior: posterior)
+        return self._summarize(X, lambda _, posterior: posterior, fill=0.0)
 
     def score_samples(self, X: SignalsLike) -> Mirrored:
         """Give each time point's log-density, given the earlier ones. This does not look ahead.
@@ -154,14 +169,16 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCM
         Returns
         -------
         array of shape (n_trials, n_times)
-            Its sum over time is a trial's log-likelihood. A list for a list, (n_samples,) for one recording.
+            0 at bad samples, so that its sum over time is a trial's log-likelihood. A list for a list, and
+            (n_samples,) for one recording.
         """
-        signals = validate_signals(self, X, reset=False)
-        return signals.mirror_rows(self._log_densities(self._centered(signals)))
+        blocks = self._centered(X)
+        return blocks.timeline.mirror(self._log_densities(blocks), fill=0.0)
 
     def score(self, X: SignalsLike, y: Any = None) -> float:
-        """Return the mean log-likelihood per time point."""
-        return float(self._log_densities(self._centered(validate_signals(self, X, reset=False))).mean())
+        """Return the mean log-likelihood per good time point."""
+        blocks = self._centered(X, allow_none=False)
+        return float(self._log_densities(blocks).sum() / blocks.timeline.n_good)
 
     def inverse_transform(self, X: SignalsLike) -> Mirrored:
         """Map latent coordinates, on the nodes or between them, to the data space.
@@ -228,15 +245,15 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCM
         """Check the parameters of the map's prior, and return its M-step."""
 
     @abstractmethod
-    def _expect(self, blocks: Blocks, surface: Surface, chain: Any) -> tuple[float, NodeSums, Any]:
+    def _expect(self, blocks: TimelineBlocks, surface: Surface, chain: Any) -> tuple[float, NodeSums, Any]:
         """Return the objective without the surface's penalty, the statistics, and the updated chain."""
 
     @abstractmethod
-    def _summaries(self, blocks: Blocks, summary: Summary) -> list[Any]:
+    def _summaries(self, blocks: TimelineBlocks, summary: Summary) -> list[Any]:
         """Return `summary` of the fitted model's posteriors, for each block."""
 
     @abstractmethod
-    def _log_densities(self, blocks: Blocks) -> Array:
+    def _log_densities(self, blocks: TimelineBlocks) -> Array:
         """Return log p(x_t | earlier x) under the fitted model, (n_samples,)."""
 
     @abstractmethod
@@ -283,32 +300,22 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalTransformer, metaclass=ABCM
         surface = replace(surface, uncertainty=uncertainty, alpha=alpha)
         return Parameters(surface, self._fitted_chain(), is_unfolded=True)
 
-    def _centered(self, signals: Signals) -> Blocks:
-        return Blocks(signals, self.mean_, max_rows=self._block_rows(signals, len(self.nodes_)), keep=False)
+    def _centered(self, X: SignalsLike, *, allow_none: bool = True) -> TimelineBlocks:
+        signals = validate_signals(self, X, reset=False, whole=True)
+        timeline = Timeline(signals, self._gaps, allow_none=allow_none)
+        max_rows = self._block_rows(signals, len(self.nodes_))
+        return TimelineBlocks(timeline, self.mean_, max_rows=max_rows, keep=False)
 
     def _centered_surface(self) -> Surface:
         return Surface.at(self.prototypes_ - self.mean_, self.noise_variance_)
 
-    def _transform(self, signals: Signals) -> list[Array]:
-        check_option("projection", self.projection, ("mean", "mode"))
-
-        def project(_: Array, posterior: Array) -> Array:
-            return (
-                self.nodes_[posterior.argmax(axis=1)]
-                if self.projection == "mode"
-                else posterior @ self.nodes_
-            )
-
-        latent = np.concatenate(self._summaries(self._centered(signals), project))
-        return np.split(latent.T, signals.bounds[1:-1], axis=1)
-
-    def _summarize(self, X: SignalsLike, summary: Summary) -> Mirrored:
-        signals = validate_signals(self, X, reset=False)
-        return signals.mirror_rows(np.concatenate(self._summaries(self._centered(signals), summary)))
+    def _summarize(self, X: SignalsLike, summary: Summary, fill: float | None = None) -> Mirrored:
+        blocks = self._centered(X)
+        return blocks.timeline.mirror(np.concatenate(self._summaries(blocks, summary)), fill)
 
     def _check_latent(self, X: SignalsLike) -> Signals:
         check_is_fitted(self)
-        latent = check_signals(X)
+        latent = check_signals(X, whole=True).good(allow_none=True)
         if latent.n_channels != self._n_features_out:
             raise ValueError(
                 f"X has {latent.n_channels} coordinates, but the map has {self._n_features_out} latent axes. "

@@ -85,14 +85,14 @@ class Emission:
         return -0.5 * self.precision * np.einsum("nd,nd->n", rows, rows)
 
 
-def principal_axes(blocks: Blocks, n_jobs: int | None) -> tuple[Array, Array]:
+def principal_axes(blocks: Blocks, n_good: int, n_jobs: int | None) -> tuple[Array, Array]:
     """Return the centred data's variances, largest first, and their axes, (n_channels, n_channels) by row."""
 
     def scatter(index: int) -> tuple[Array]:
         rows = blocks[index]
         return (rows.T @ rows,)
 
-    covariance = sum_threads(scatter, range(len(blocks)), n_jobs)[0] / blocks.signals.n_samples
+    covariance = sum_threads(scatter, range(len(blocks)), n_jobs)[0] / n_good
     variances, columns = np.linalg.eigh(covariance)
     axes = columns.T[::-1]
     # An eigenvector's sign is arbitrary, and would mirror the map from one machine to the next.

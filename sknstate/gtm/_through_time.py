@@ -1,19 +1,17 @@
 """What the two maps through time share: inference on the chain, the indices of variability, change points."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.signal import find_peaks
 
-from .._core.blocks import Blocks
+from .._chain import N_TABLES, BlockwiseChain, Gaps, TimelineBlocks, sample_states
 from .._core.parameters import check_integer, check_number, check_option, check_positive
 from .._core.signals import Signals
 from .._core.typing import Array, Mirrored, SignalsLike
-from .._core.validation import validate_signals
-from ..markov._blockwise import N_TABLES, BlockwiseChain
-from ..markov._chain import sample_states
 from ._base import BaseMap, Summary
 from ._surface import Emission, NodeSums, Surface
 
@@ -31,6 +29,8 @@ class BaseMapThroughTime(BaseMap):
     transition_prior: Any
     stickiness: float
     _n_tables = N_TABLES
+    _gaps = Gaps()
+    _rate_matters = True
 
     def variability(self, X: SignalsLike, kind: str = "prototype") -> Mirrored:
         """Give an index of variability for each time point (Olier et al. 2011). This looks ahead.
@@ -40,18 +40,19 @@ class BaseMapThroughTime(BaseMap):
         X : array of shape (n_trials, n_channels, n_times), list of trials, 2-D array or MNE object
         kind : {"prototype", "likelihood"}, default="prototype"
             "prototype" is the weighted-prototype index, wpIV: how far the responsibility-weighted prototype
-            has moved since the time point before, in the signal's unit, and 0 at a trial's first sample.
-            "likelihood" is minus the responsibility-weighted log emission density, in nats.
+            has moved since the time point before, in the signal's unit, and 0 at a trial's first sample
+            and after a gap or a break. "likelihood" is minus the responsibility-weighted log emission
+            density, in nats.
 
         Returns
         -------
         array of shape (n_trials, n_times)
-            A list for a list, and (n_samples,) for one recording.
+            NaN at bad samples. A list for a list, and (n_samples,) for one recording.
         """
         check_option("kind", kind, ("prototype", "likelihood"))
-        signals = validate_signals(self, X, reset=False)
-        index = self._prototype_index(signals) if kind == "prototype" else self._likelihood_index(signals)
-        return signals.mirror_rows(index)
+        blocks = self._centered(X)
+        index = self._prototype_index(blocks) if kind == "prototype" else self._likelihood_index(blocks)
+        return blocks.timeline.mirror(index)
 
     def change_points(self, X: SignalsLike, threshold: float = 3.0, min_distance: int = 1) -> Mirrored:
         """Find the peaks of the weighted-prototype index that stand out. This looks ahead.
@@ -61,29 +62,31 @@ class BaseMapThroughTime(BaseMap):
         X : array of shape (n_trials, n_channels, n_times), list of trials, 2-D array or MNE object
         threshold : float, default=3.0
             A peak must be this many times the noise's standard deviation, and this many times the median
-            of the index in its trial.
+            of the index over its trial's good samples.
         min_distance : int, default=1
             Of peaks fewer than this many samples apart, only the highest is kept.
 
         Returns
         -------
         list of arrays of int
-            For each trial the first sample after each change; one array for one recording.
+            For each trial the first sample after each change; one array for one recording. A change
+            within a gap, or at a break, is not found.
         """
         threshold = check_positive("threshold", threshold)
         min_distance = check_integer("min_distance", min_distance)
-        signals = validate_signals(self, X, reset=False)
-        index = self._prototype_index(signals)
-        found = []
-        for start, stop in pairwise(signals.bounds):
-            height = threshold * max(np.sqrt(self.noise_variance_), np.median(index[start:stop]))
-            # The added zero lets the last sample be a peak.
-            found.append(find_peaks(np.append(index[start:stop], 0.0), height, distance=min_distance)[0])
-        return found[0] if signals.form == "continuous" else found
+        blocks = self._centered(X)
+        indices = blocks.timeline.mirror(self._prototype_index(blocks))
 
-    def _prototype_index(self, signals: Signals) -> Array:
+        def peaks(index: Array) -> Array:
+            good = index[~np.isnan(index)]
+            height = threshold * max(np.sqrt(self.noise_variance_), np.median(good) if len(good) else 0.0)
+            # The added zero lets the last sample be a peak.
+            return find_peaks(np.append(np.nan_to_num(index), 0.0), height, distance=min_distance)[0]
+
+        return peaks(indices) if blocks.timeline.whole.form == "continuous" else list(map(peaks, indices))
+
+    def _prototype_index(self, blocks: TimelineBlocks) -> Array:
         prototypes = self.prototypes_ - self.mean_
-        blocks = self._centered(signals)
 
         def moves(_: Array, posterior: Array) -> tuple[Array, Array]:
             path = posterior @ prototypes
@@ -93,16 +96,16 @@ class BaseMapThroughTime(BaseMap):
         index = np.concatenate(within)
         for rows, (before, after) in zip(blocks.slices[1:], pairwise(ends), strict=True):
             index[rows.start] = np.linalg.norm(after[0] - before[-1])
-        index[signals.bounds[:-1]] = 0.0
+        index[blocks.timeline.openings(1)] = 0.0
         return index
 
-    def _likelihood_index(self, signals: Signals) -> Array:
+    def _likelihood_index(self, blocks: TimelineBlocks) -> Array:
         emission = Emission(self._centered_surface())
 
         def surprise(rows: Array, posterior: Array) -> Array:
             return -np.einsum("nk,nk->n", posterior, emission.scores(rows)) - emission.shared(rows)
 
-        return np.concatenate(self._summaries(self._centered(signals), surprise))
+        return np.concatenate(self._summaries(blocks, surprise))
 
     @abstractmethod
     def _chain_weights(self, counts: Array, prior: Array) -> tuple[Array, float]:
@@ -128,30 +131,32 @@ class BaseMapThroughTime(BaseMap):
         self.transition_counts_, self.start_counts_ = chain[:-1], chain[-1]
         self.transmat_, self.startprob_ = probabilities[:-1], probabilities[-1]
 
-    def _expect(self, blocks: Blocks, surface: Surface, chain: Array) -> tuple[float, NodeSums, Array]:
+    def _expect(
+        self, blocks: TimelineBlocks, surface: Surface, chain: Array
+    ) -> tuple[float, NodeSums, Array]:
         prior = self._chain_prior(len(surface.prototypes))
         weights, penalty = self._chain_weights(chain, prior)
 
-        def statistics(rows: Array, posterior: Array) -> tuple[Array, Array, float]:
+        def statistics(_: int, rows: Array, table: Array, posterior: Array) -> tuple[Array, Array, float]:
             return np.ones(len(rows)) @ posterior, posterior.T @ rows, float(np.vdot(rows, rows))
 
-        weighted = BlockwiseChain(weights[-1], weights[:-1], blocks, Emission(surface).scores, self.n_jobs)
-        log_total, starts, moves, *totals = weighted.expect(statistics)
+        weighted = self._chain(weights[-1], weights[:-1], blocks, Emission(surface).scores)
+        log_total, starts, _, moves, *totals = weighted.expect(statistics)
         sums = NodeSums(*totals)
         objective = log_total - 0.5 * surface.precision * sums.second - penalty
         return objective, sums, prior + np.vstack([moves, starts])
 
-    def _summaries(self, blocks: Blocks, summary: Summary) -> list[Any]:
+    def _summaries(self, blocks: TimelineBlocks, summary: Summary) -> list[Any]:
         emission = Emission(self._centered_surface())
         results: list[Any] = [None] * len(blocks)
 
         def keep(index: int, rows: Array, posterior: Array) -> None:
             results[index] = summary(rows, posterior)
 
-        BlockwiseChain(self.startprob_, self.transmat_, blocks, emission.scores, self.n_jobs).smooth(keep)
+        self._chain(self.startprob_, self.transmat_, blocks, emission.scores).smooth(keep)
         return results
 
-    def _log_densities(self, blocks: Blocks) -> Array:
+    def _log_densities(self, blocks: TimelineBlocks) -> Array:
         emission = Emission(self._centered_surface())
 
         def log_densities(rows: Array) -> Array:
@@ -159,9 +164,12 @@ class BaseMapThroughTime(BaseMap):
             table += emission.shared(rows)[:, np.newaxis]
             return table
 
-        return BlockwiseChain(
-            self.startprob_, self.transmat_, blocks, log_densities, self.n_jobs
-        ).log_evidence()
+        return self._chain(self.startprob_, self.transmat_, blocks, log_densities).log_evidence()
+
+    def _chain(
+        self, start: Array, transition: Array, blocks: TimelineBlocks, table: Callable[[Array], Array]
+    ) -> BlockwiseChain:
+        return BlockwiseChain(start, transition, blocks, lambda block, _: table(block), self.n_jobs)
 
     def _draw_nodes(self, n_trials: int, n_times: int, generator: np.random.Generator) -> Array:
         return sample_states(self.startprob_, self.transmat_, n_trials, n_times, generator)

@@ -1,6 +1,7 @@
 """What the four Markov estimators share: the course of a fit, and the methods of a density model."""
 
 import warnings
+from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from sklearn.base import DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._chain import Timeline, sample_states
 from .._core.base import SignalEstimator
 from .._core.em import fit_em, spawn_generators
 from .._core.parameters import check_integer, check_number, check_option, check_positive
@@ -17,17 +19,28 @@ from .._core.signals import Signals
 from .._core.threads import serial_blas
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import validate_signals
-from ._attributes import Shape, array_shapes, checked_array, to_arrays, to_model
-from ._chain import sample_states
+from ._emissions import Emission, Shape, Span
+from ._filtering import filter_chunk
+from ._fitting import (
+    Model,
+    Problem,
+    Reading,
+    Source,
+    Structure,
+    array_parameters,
+    checked_array,
+    find_center,
+    to_arrays,
+    to_chain,
+    to_model,
+)
 from ._inference import Inference
-from ._learning import Model, Problem
-from ._source import LocalSource, Source, find_center
-from ._structure import Spread, Structure
+from ._reconstruction import reconstruct
 
 Start = Callable[[np.random.Generator], Model]
 
 
-class MarkovEstimator(DensityMixin, SignalEstimator):
+class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
     """Base of the Markov models. The fitted attributes are all their state, so users may set them."""
 
     n_states: int
@@ -47,23 +60,23 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
         Returns
         -------
         ndarray of shape (n_trials, n_times), list of (n_times_i,), or ndarray of shape (n_samples,)
-            In nats. A trial's values add up to its log-likelihood.
+            In nats. A trial's values add up to its log-likelihood; those of bad samples are 0.
         """
-        return self._per_time_point(X, Inference.log_evidence)
+        return self._per_time_point(X, Inference.log_evidence, fill=0.0)
 
     def score(self, X: SignalsLike, y: Any = None) -> float:
-        """Return the mean log-likelihood per time point, in nats."""
-        return float(self._infer(X, Inference.log_evidence)[1].mean())
+        """Return the mean log-likelihood per good time point, in nats."""
+        log_likelihood, n_samples = self._log_likelihood(X)
+        return log_likelihood / n_samples
 
     def aic(self, X: SignalsLike) -> float:
         """Return Akaike's information criterion on `X`; lower is better."""
-        log_evidence = self._infer(X, Inference.log_evidence)[1]
-        return float(2 * self._count_parameters() - 2 * log_evidence.sum())
+        return -2 * self._log_likelihood(X)[0] + 2 * self._count_parameters()
 
     def bic(self, X: SignalsLike) -> float:
-        """Return the Bayesian information criterion on `X`, counting time points; lower is better."""
-        log_evidence = self._infer(X, Inference.log_evidence)[1]
-        return float(np.log(len(log_evidence)) * self._count_parameters() - 2 * log_evidence.sum())
+        """Return the Bayesian information criterion on `X`, counting good time points; lower is better."""
+        log_likelihood, n_samples = self._log_likelihood(X)
+        return -2 * log_likelihood + float(np.log(n_samples)) * self._count_parameters()
 
     def reconstruct(self, X: SignalsLike, *, states: str = "others") -> Mirrored:
         """Predict each channel from all the others, along the most probable states. Looks ahead in time.
@@ -77,10 +90,30 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
 
         Returns
         -------
-        The predictions, in the form and unit of `X`.
+        The predictions, in the form and unit of `X`; NaN at bad samples.
         """
         check_option("states", states, ("others", "all"))
-        return self._per_time_point(X, lambda inference: inference.reconstruction(states == "others"))
+        with serial_blas():
+            return reconstruct(*self._model_and_signals(X), states == "others", self.n_jobs)
+
+    def filter(self, X: SignalsLike, previous: Mirrored = None) -> Mirrored:
+        """Return each state's probability given the trial up to each time point. Does not look ahead.
+
+        Parameters
+        ----------
+        X : trials or one recording
+        previous : optional
+            What this method returned for the chunk just before `X`, as it came. Chunk by chunk then equals
+            all at once, even where chunks are partly or wholly bad. After a break, leave it out.
+
+        Returns
+        -------
+        ndarray of shape (n_trials, n_states, n_times), list of (n_states, n_times_i), or ndarray of shape
+        (n_samples, n_states)
+            0 at bad samples. In a mixture, row ``cluster * n_states + state``.
+        """
+        with serial_blas():
+            return filter_chunk(*self._model_and_signals(X), previous, self.n_jobs)
 
     def sample(
         self, n_times: int = 1, n_trials: int | None = None, random_state: Seed = None
@@ -107,9 +140,9 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
             rows[states == state] = center + model.emission.draw(state, count, generator)
         return (rows[0], states[0]) if n_trials is None else (np.ascontiguousarray(rows.mT), states)
 
-    def _spread(self) -> tuple[Spread, int]:
-        """Return the form of the states' covariances, and their number of factors."""
-        raise NotImplementedError
+    @abstractmethod
+    def _states(self) -> Emission:
+        """Return the class of the emission model."""
 
     def _lead(self) -> Shape:
         """Return the axes that stand before those of one chain in the fitted attributes."""
@@ -118,12 +151,10 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
     def _structure(self) -> Structure:
         check_option("transitions", self.transitions, ("joint", "two_stage", "none"))
         check_option("zero_mean", self.zero_mean, (False, True))
-        spread, n_factors = self._spread()
         return Structure(
             n_clusters=max(self._lead(), default=1),
             n_states=check_integer("n_states", self.n_states),
-            n_factors=n_factors,
-            spread=spread,
+            emission=self._states(),
             zero_mean=bool(self.zero_mean),
             transitions=self.transitions,
             pseudocount=check_number("pseudocount", self.pseudocount, low=0),
@@ -134,19 +165,14 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
     def _is_warm(self) -> bool:
         return self.warm_start and hasattr(self, "means_")
 
-    def _training_signals(self, X: SignalsLike, structure: Structure) -> Signals:
-        signals = validate_signals(self, X, reset=not self._is_warm())
-        if structure.n_factors > signals.n_channels:
-            raise ValueError(
-                f"n_factors={structure.n_factors} exceeds the number of channels "
-                f"(n_features={signals.n_channels}). Use fewer factors."
-            )
-        return signals
+    def _training_signals(self, X: SignalsLike) -> Signals:
+        return validate_signals(self, X, reset=not self._is_warm(), whole=True)
 
-    def _local_source(self, X: SignalsLike, structure: Structure) -> LocalSource:
-        signals = self._training_signals(X, structure)
-        center = find_center(signals.trials[0], structure.zero_mean)
-        return LocalSource(signals, center, structure.width, self.n_jobs)
+    def _reading(self, structure: Structure, signals: Signals, given: dict[str, Array]) -> Reading:
+        """Say how to read `signals` in a fit that starts from the `given` arrays, or from the last fit."""
+        known = self._fitted_arrays(signals.n_channels) if self._is_warm() else given
+        gaps = to_chain(known, structure.n_states).gaps._replace(is_linked=structure.n_clusters > 1)
+        return Reading(find_center(signals, structure.zero_mean), structure.width, gaps)
 
     def _problem(self, structure: Structure, source: Source) -> Problem:
         return Problem.of(structure, source)
@@ -160,9 +186,7 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
                 to_model(self._fitted_arrays(len(center)), center, structure) if warm else start(generator)
             )
             if structure.zero_mean:
-                model = replace(
-                    model, emission=model.emission.with_means(np.zeros_like(model.emission.means))
-                )
+                model = replace(model, emission=model.emission.at(means=np.zeros_like(model.emission.means)))
             return (
                 model if structure.transitions == "joint" else replace(model, chain=model.chain.memoryless())
             )
@@ -172,7 +196,7 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
             model = problem.second_stage(model)
         self._warn_of_unsupported(problem.unsupported(model))
         if not (warm or keep_order):
-            model = _by_occupancy(model)
+            model = model.by_occupancy()
         for name, array in to_arrays(model, center, structure, self._lead()).items():
             setattr(self, f"{name}_", array)
 
@@ -187,10 +211,9 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
             )
 
     def _fitted_arrays(self, n_channels: int) -> dict[str, Array]:
-        structure = self._structure()
         return {
-            name: checked_array(name, "_", getattr(self, f"{name}_"), shape, structure)
-            for name, shape in array_shapes(structure, self._lead(), n_channels).items()
+            name: checked_array(f"{name}_", getattr(self, f"{name}_"), parameter)
+            for name, parameter in array_parameters(self._structure(), self._lead(), n_channels).items()
         }
 
     def _fitted_model(self, n_channels: int | None = None) -> tuple[Model, Array]:
@@ -202,24 +225,29 @@ class MarkovEstimator(DensityMixin, SignalEstimator):
         return to_model(arrays, center, self._structure()), center
 
     def _count_parameters(self) -> int:
-        return self._structure().count_parameters(len(self._fitted_model()[1]))
+        (model, center), structure = self._fitted_model(), self._structure()
+        rules = structure.chain_rules._replace(has_memory=structure.transitions != "none")
+        span = Span(len(center), len(center))
+        return model.chain.count_parameters(rules) + model.emission.count_parameters(span, structure.held)
 
-    def _infer(self, X: SignalsLike, question: Callable[[Inference], Array]) -> tuple[Signals, Array]:
-        signals = validate_signals(self, X, reset=False)
+    def _model_and_signals(self, X: SignalsLike) -> tuple[Model, Array, Signals]:
+        signals = validate_signals(self, X, reset=False, whole=True)
+        return *self._fitted_model(signals.n_channels), signals
+
+    def _infer(self, X: SignalsLike, question: Callable[[Inference], Array]) -> tuple[Timeline, Array]:
         with serial_blas():
-            model, center = self._fitted_model(signals.n_channels)
-            return signals, question(Inference(model.chain, model.emission, center, signals, self.n_jobs))
+            inference = Inference(*self._model_and_signals(X), self.n_jobs)
+            return inference.timeline, question(inference)
 
-    def _per_time_point(self, X: SignalsLike, question: Callable[[Inference], Array]) -> Mirrored:
-        signals, rows = self._infer(X, question)
-        return signals.mirror_rows(rows)
+    def _per_time_point(
+        self, X: SignalsLike, question: Callable[[Inference], Array], fill: float | None = None
+    ) -> Mirrored:
+        timeline, rows = self._infer(X, question)
+        return timeline.mirror(rows, fill)
 
-
-def _by_occupancy(model: Model) -> Model:
-    """Put the clusters, and the states within each, in order of falling occupancy."""
-    # Rounded, so that ties are broken the same way in any unit.
-    occupancy = model.occupancy.reshape(model.chain.start.shape)
-    clusters = np.argsort(-occupancy.sum(axis=1).round(4), kind="stable")
-    states = np.argsort(-occupancy[clusters].round(4), axis=1, kind="stable")
-    order = (clusters[:, np.newaxis] * len(states[0]) + states).ravel()
-    return Model(model.chain.reordered(clusters, states), model.emission.take(order), model.occupancy[order])
+    def _log_likelihood(self, X: SignalsLike) -> tuple[float, int]:
+        """Return the log-likelihood of the good time points, and their number."""
+        timeline, log_evidence = self._infer(X, Inference.log_evidence)
+        if not timeline.n_good:
+            timeline.whole.good()  # raises the error
+        return float(log_evidence.sum()), timeline.n_good

@@ -8,16 +8,20 @@ from numpy.typing import ArrayLike
 
 from .._core.threads import serial_blas
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
-from .._core.validation import check_signals
-from ._attributes import array_shapes, checked_array, to_arrays, to_model
 from ._base import MarkovEstimator
-from ._dask import DaskSource, first_samples, is_dask_trials
+from ._fitting import (
+    DaskSource,
+    LocalSource,
+    Source,
+    Structure,
+    array_parameters,
+    checked_array,
+    first_samples,
+    is_dask_trials,
+)
 from ._inference import Inference
-from ._learning import Model, Problem
-from ._source import Source
-from ._start import start_model
+from ._starts import start_from
 from ._states import FactorStates, GaussianStates
-from ._structure import Spread, Structure
 
 
 class _SingleChain(MarkovEstimator):
@@ -33,11 +37,15 @@ class _SingleChain(MarkovEstimator):
         y : ignored
         """
         structure = self._structure()
-        source = self._source(X, structure)
-        given = self._starting_values(structure, len(source.center))
+        signals = self._training_signals(first_samples(X) if is_dask_trials(X) else X)
+        given = self._starting_values(structure, signals.n_channels)
+        reading = self._reading(structure, signals, given)
+        source: Source = (
+            DaskSource(X, reading) if is_dask_trials(X) else LocalSource(signals, reading, self.n_jobs)
+        )
         with serial_blas():
             problem = self._problem(structure, source)
-            self._learn(problem, partial(_start_from, given, problem), keep_order=bool(given))
+            self._learn(problem, partial(start_from, given, problem), keep_order=bool(given))
         return self
 
     def predict(self, X: SignalsLike) -> Mirrored:
@@ -46,6 +54,7 @@ class _SingleChain(MarkovEstimator):
         Returns
         -------
         ndarray of shape (n_trials, n_times), list of (n_times_i,), or ndarray of shape (n_samples,)
+            -1 at bad samples.
         """
         return self._per_time_point(X, Inference.path)
 
@@ -60,38 +69,15 @@ class _SingleChain(MarkovEstimator):
         -------
         ndarray of shape (n_trials, n_states, n_times), list of (n_states, n_times_i), or ndarray of shape
         (n_samples, n_states)
+            0 at bad samples.
         """
-        return self._per_time_point(X, Inference.smoothed)
-
-    def filter(self, X: SignalsLike, previous: Mirrored = None) -> Mirrored:
-        """Return each state's probability given the trial up to each time point. Does not look ahead.
-
-        Parameters
-        ----------
-        X : trials or one recording
-        previous : optional
-            What this method returned for the chunk just before `X`. Chunk by chunk then equals all at once.
-
-        Returns
-        -------
-        Shaped as by `predict_proba`.
-        """
-        if previous is None:
-            return self._per_time_point(X, Inference.filtered)
-        return self._per_time_point(X, lambda chunk: chunk.filtered(_last_probabilities(previous, chunk)))
-
-    def _source(self, X: SignalsLike, structure: Structure) -> Source:
-        if not is_dask_trials(X):
-            return self._local_source(X, structure)
-        head = first_samples(X)
-        self._training_signals(head, structure)
-        return DaskSource(X, head, structure.zero_mean, structure.width)
+        return self._per_time_point(X, Inference.smoothed, fill=0.0)
 
     def _starting_values(self, structure: Structure, n_channels: int) -> dict[str, Array]:
         given = {
-            name: checked_array(name, "_init", value, shape, structure)
-            for name, shape in array_shapes(structure, (), n_channels).items()
-            if (value := getattr(self, f"{name}_init")) is not None
+            name: checked_array(f"{name}_init", value, parameter)
+            for name, parameter in array_parameters(structure, (), n_channels).items()
+            if (value := getattr(self, f"{name}_init", None)) is not None
         }
         if structure.zero_mean and given.get("means", np.zeros(1)).any():
             raise ValueError("means_init must be zero with zero_mean=True. Drop one of the two.")
@@ -103,30 +89,6 @@ class _SingleChain(MarkovEstimator):
             if "startprob" in given:
                 given["transmat"] = np.tile(given["startprob"], (structure.n_states, 1))
         return given
-
-
-def _start_from(given: dict[str, Array], problem: Problem, generator: np.random.Generator) -> Model:
-    """Take the `given` arrays, and find starting values for the rest."""
-    structure, center = problem.structure, problem.source.center
-    if len(given) < len(array_shapes(structure, (), len(center))):
-        means = given["means"] - center if "means" in given and not structure.zero_mean else None
-        model = start_model(problem, generator, means)
-        if not given:
-            return model
-        given = to_arrays(model, center, structure, ()) | given
-    return to_model(given, center, structure)
-
-
-def _last_probabilities(previous: Mirrored, chunk: Inference) -> Array:
-    """Return each trial's last row of an output of `filter`."""
-    last = np.array([trial[:, -1] for trial in check_signals(previous).trials], dtype=np.float64)
-    expected = chunk.signals.n_trials, len(chunk.start)
-    if last.shape != expected or last.min() < 0 or np.abs(last.sum(axis=1) - 1).max() > 1e-6:
-        raise ValueError(
-            "previous must be what filter returned for the last chunk: "
-            f"probabilities of {expected[1]} states in {expected[0]} trial(s)."
-        )
-    return last
 
 
 class GaussianHMM(GaussianStates, _SingleChain):
@@ -187,7 +149,7 @@ class GaussianHMM(GaussianStates, _SingleChain):
     def __init__(
         self,
         n_states: int = 3,
-        covariance_type: Spread = "full",
+        covariance_type: str = "full",
         *,
         transitions: str = "joint",
         stickiness: float = 0.0,

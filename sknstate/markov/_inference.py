@@ -1,33 +1,31 @@
-"""What a fitted model says about signals, computed block by block. Results have a row per time point."""
+"""What a fitted model says about signals, computed block by block. Results are rows of the timeline."""
 
 import numpy as np
 
-from .._core.signals import Signals, kernel_array
+from .._chain import Filtered, Timeline
+from .._core.signals import Signals
 from .._core.threads import map_threads
 from .._core.typing import Array
-from .._kernels.leave_out import advance_paths, retrace_paths
-from ._blockwise import BlockwiseChain
-from ._chain import Filtered, log_weights
-from ._learning import Emission
-from ._low_rank import LowRankEmission
-from ._source import ChannelBlocks
-from ._structure import working_width
-from ._transitions import Chain
+from ._fitting import ChannelBlocks, Model, Reading
 
 
 class Inference:
-    """A model, whose means are measured from `center`, and the signals to apply it to."""
+    """A model, whose means are measured from `center`, and the whole trials to apply it to.
+
+    `width` is the number of values that the caller makes of each time point, if more than the model does.
+    """
 
     def __init__(
-        self, chain: Chain, emission: Emission, center: Array, signals: Signals, n_jobs: int | None
+        self, model: Model, center: Array, signals: Signals, n_jobs: int | None, width: int | None = None
     ) -> None:
-        self.start, self.transition = chain.joint()
-        self.emission = emission
+        self.model = model
         self.center = center
-        self.signals = signals
         self.n_jobs = n_jobs
-        self.blocks = ChannelBlocks(signals, center, working_width(len(self.start), emission.n_factors))
-        self.chain = BlockwiseChain(self.start, self.transition, self.blocks, emission.log_density, n_jobs)
+        self.n_states = len(model.occupancy)
+        reading = Reading(center, width or self.n_states * model.emission.width, model.chain.gaps)
+        self.timeline = Timeline(signals, reading.gaps, allow_none=True)
+        self.blocks = ChannelBlocks(self.timeline, reading)
+        self.chain = model.over(self.blocks, n_jobs)
 
     def log_evidence(self) -> Array:
         """Return log p(x_t | earlier x)."""
@@ -35,7 +33,7 @@ class Inference:
 
     def smoothed(self) -> Array:
         """Return P(state | whole trial)."""
-        result = np.empty((self.signals.n_samples, len(self.start)))
+        result = np.empty((self.timeline.bounds[-1], self.n_states))
 
         def keep(index: int, _: Array, states: Array) -> None:
             result[self.blocks.slices[index]] = states
@@ -43,24 +41,27 @@ class Inference:
         self.chain.smooth(keep)
         return result
 
-    def filtered(self, previous: Array | None = None) -> Array:
-        """Return P(state | trial so far), with each trial going on from its row of `previous`, if given."""
-        result = np.empty((self.signals.n_samples, len(self.start)))
+    def filtered(self, entry: Array | None = None) -> Array:
+        """Return P(state | trial so far). `entry` takes the place of the start in the very first row."""
+        result = np.empty((self.timeline.bounds[-1], self.n_states))
 
         def keep(index: int, filtered: Filtered) -> None:
             result[self.blocks.slices[index]] = filtered.states
 
-        self.chain.filter(keep, None if previous is None else log_weights(previous @ self.transition))
+        self.chain.filter(keep, entry)
         return result
 
-    def last_filtered(self) -> Array:
-        """Return P(last state | whole trial), with a row per trial."""
-        result, ends = np.empty((self.signals.n_trials, len(self.start))), self.signals.bounds[1:] - 1
+    def last_states(self) -> Array:
+        """Return P(last good state | whole trial), with a row per trial: zeros for one that is all bad."""
+        pieces = self.timeline.signals
+        result = np.zeros((self.timeline.whole.n_trials, self.n_states))
+        lasts = np.flatnonzero(np.diff(pieces.owners, append=len(result)))
+        ends = pieces.bounds[lasts + 1] - 1
 
         def keep(index: int, _: Array, states: Array) -> None:
             rows = self.blocks.slices[index]
-            trials = slice(*ends.searchsorted([rows.start, rows.stop]))
-            result[trials] = states[ends[trials] - rows.start]
+            own = slice(*ends.searchsorted([rows.start, rows.stop]))
+            result[pieces.owners[lasts[own]]] = states[ends[own] - rows.start]
 
         # Filtering would turn to logs as soon as one cluster is far behind; smoothing seldom has to.
         self.chain.smooth(keep)
@@ -72,51 +73,9 @@ class Inference:
 
     def factors(self) -> Array:
         """Return the factors' posterior means along the most probable path."""
-        emission = self.emission
-        assert isinstance(emission, LowRankEmission)
         path = self.path()
 
         def project(index: int) -> Array:
-            return emission.factor_means(self.blocks[index], path[self.blocks.slices[index]])
+            return self.model.emission.factor_means(self.blocks[index], path[self.blocks.slices[index]])
 
         return np.concatenate(map_threads(project, range(len(self.blocks)), self.n_jobs))
-
-    def reconstruction(self, own_paths: bool) -> Array:
-        """Predict each channel from the others, along a path found without it or along the common one."""
-        blocks = ChannelBlocks(self.signals, self.center, self.emission.means.size // 2)
-        predicted = np.empty((self.signals.n_samples, self.signals.n_channels))
-        path = None if own_paths else self.path()
-
-        def predict(run: range) -> None:
-            if path is None:
-                self._errors_on_own_paths(blocks, run, predicted)
-            for index in run:
-                block, rows = blocks[index], blocks.slices[index]
-                if path is not None:
-                    errors = self.emission.conditional_errors(block)
-                    predicted[rows] = errors[np.arange(len(errors)), path[rows]]
-                np.subtract(block.T, predicted[rows], out=predicted[rows])
-                predicted[rows] += self.center
-
-        map_threads(predict, blocks.runs, self.n_jobs)
-        return predicted
-
-    def _errors_on_own_paths(self, blocks: ChannelBlocks, run: range, chosen: Array) -> None:
-        """Write into `chosen` each channel's error along the Viterbi path of the other channels."""
-        emission, whole = self.emission, blocks.rows_of(run)
-        log_chain = log_weights(self.start), log_weights(self.transition)
-        precisions = emission.precision_diagonals()
-        opens_trial = np.zeros(whole.stop - whole.start, dtype=np.int64)
-        opens_trial[blocks.bounds_within(run)[:-1]] = 1
-        scores, pointers = np.zeros(precisions.shape), {}
-        for index in run:
-            block, rows = blocks[index], blocks.slices[index]
-            errors, opens = emission.conditional_errors(block), opens_trial[rows.start - whole.start :]
-            pointers[index] = np.empty(errors.shape, dtype=np.min_scalar_type(len(scores) - 1))
-            table = kernel_array(emission.log_density(block).T)
-            advance_paths(*log_chain, table, errors, precisions, opens, scores, pointers[index])
-        states = scores.argmax(axis=0)
-        for index in reversed(run):
-            if index != run[-1]:
-                errors = emission.conditional_errors(blocks[index])
-            retrace_paths(pointers.pop(index), errors, states, chosen[blocks.slices[index]])

@@ -4,19 +4,22 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
+from .._core.array import attach, carried
 from .._core.em import spawn_generators
 from .._core.parameters import check_integer, check_option
+from .._core.signals import UNLABELLED
 from .._core.threads import serial_blas
+from .._core.transformer import SignalOutputMixin
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
-from ._attributes import Shape
+from .._core.validation import warn_of_bad_trials
 from ._base import MarkovEstimator
+from ._emissions import Shape
+from ._fitting import LocalSource
 from ._inference import Inference
-from ._mixture_start import start_mixture
-from ._similarity import compare_trials
+from ._starts import compare_trials, start_mixture
 from ._states import FactorStates, GaussianStates
-from ._structure import Spread
 
 
 class _ChainMixture(MarkovEstimator):
@@ -37,10 +40,13 @@ class _ChainMixture(MarkovEstimator):
         structure = self._structure()
         check_option("remove_outliers", self.remove_outliers, (False, True))
         batch_size = max(check_integer("max_compared", self.max_compared, 2), 4 * structure.n_clusters)
-        source = self._local_source(X, structure)
+        signals = self._training_signals(X)
+        everything = LocalSource(signals, self._reading(structure, signals, {}), self.n_jobs, keep=False)
+        usable = np.flatnonzero(everything.counts)
+        source = everything.select(usable, keep=False)
         (generator,) = spawn_generators(self.random_state, 1)
         with serial_blas():
-            outliers = np.zeros(len(source.lengths), dtype=bool)
+            outliers = np.zeros(len(usable), dtype=bool)
             batches = compare_trials(structure, source, batch_size, generator)
             if self.remove_outliers:
                 for batch in batches:
@@ -48,22 +54,28 @@ class _ChainMixture(MarkovEstimator):
                 batches = [batch.without(outliers[batch.trials]) for batch in batches]
             problem = self._problem(structure, source.select(np.flatnonzero(~outliers)))
             self._learn(problem, partial(start_mixture, problem, source, batches))
-        self.outliers_ = outliers
-        self.labels_ = self.predict(list(source.signals.trials))
+        self.outliers_ = np.isin(np.arange(signals.n_trials), usable[outliers])
+        self.labels_ = self.predict(signals.as_input())
         return self
 
     def predict_proba(self, X: SignalsLike) -> Array:
         """Return each trial's probability of each cluster, (n_trials, n_clusters), given the whole trial.
 
-        For a continuous recording, every row holds the whole recording's probabilities.
+        A trial keeps its cluster across gaps and breaks, and one that is all bad gets zeros. For a continuous
+        recording, every good row holds the whole recording's probabilities.
         """
-        signals, states = self._infer(X, Inference.last_filtered)
+        timeline, states = self._infer(X, Inference.last_states)
+        signals = timeline.whole
         clusters = states.reshape(signals.n_trials, self.n_clusters, -1).sum(axis=2)
-        return clusters.repeat(signals.n_samples, axis=0) if signals.form == "continuous" else clusters
+        if signals.form == "continuous":
+            return signals.mirror_rows(clusters * ~signals.marks(0).mask()[:, np.newaxis])
+        warn_of_bad_trials(np.flatnonzero(~clusters.any(axis=1)), "its cluster is given as -1")
+        return clusters
 
     def predict(self, X: SignalsLike) -> Array:
-        """Return each trial's most probable cluster, (n_trials,), given the whole trial."""
-        return self.predict_proba(X).argmax(axis=1)
+        """Return each trial's most probable cluster, (n_trials,), given the whole trial; -1 if all bad."""
+        clusters = self.predict_proba(X)
+        return attach(np.where(clusters.any(axis=1), clusters.argmax(axis=1), UNLABELLED), *carried(clusters))
 
     def fit_predict(self, X: SignalsLike, y: Any = None) -> Array:
         """Fit, and return each trial's most probable cluster."""
@@ -75,6 +87,7 @@ class _ChainMixture(MarkovEstimator):
         Returns
         -------
         ndarray of shape (n_trials, n_times), list of (n_times_i,), or ndarray of shape (n_samples,)
+            -1 at bad samples.
         """
         return self._per_time_point(X, Inference.path)
 
@@ -133,9 +146,9 @@ class MHMFA(FactorStates, _ChainMixture):
     weights_ : ndarray of shape (n_clusters,)
         Each cluster's share of the trials. Clusters, and their states, come in order of falling occupancy.
     labels_ : ndarray of shape (n_trials,)
-        The cluster of each training trial, outliers included.
+        The cluster of each training trial, outliers included; -1 for one that is all bad.
     outliers_ : ndarray of bool, shape (n_trials,)
-        The training trials that were left out.
+        The training trials that were left out as unlike the others.
     startprob_, transmat_, means_, components_, noise_variance_, covariances_ : ndarray
         As in `HMFA`, with a first axis over the clusters.
     shrinkage_ : float
@@ -193,7 +206,7 @@ class MHMFA(FactorStates, _ChainMixture):
         self.verbose = verbose
 
 
-class MHMM(GaussianStates, ClassNamePrefixFeaturesOutMixin, TransformerMixin, _ChainMixture):
+class MHMM(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, GaussianStates, _ChainMixture):
     """A mixture of Gaussian hidden Markov models, which clusters whole trials.
 
     Parameters
@@ -238,9 +251,9 @@ class MHMM(GaussianStates, ClassNamePrefixFeaturesOutMixin, TransformerMixin, _C
     weights_ : ndarray of shape (n_clusters,)
         Each cluster's share of the trials. Clusters, and their states, come in order of falling occupancy.
     labels_ : ndarray of shape (n_trials,)
-        The cluster of each training trial, outliers included.
+        The cluster of each training trial, outliers included; -1 for one that is all bad.
     outliers_ : ndarray of bool, shape (n_trials,)
-        The training trials that were left out.
+        The training trials that were left out as unlike the others.
     startprob_, transmat_, means_, covariances_ : ndarray
         As in `GaussianHMM`, with a first axis over the clusters.
     history_ : ndarray of shape (n_iter_,)
@@ -257,7 +270,7 @@ class MHMM(GaussianStates, ClassNamePrefixFeaturesOutMixin, TransformerMixin, _C
         self,
         n_clusters: int = 2,
         n_states: int = 3,
-        covariance_type: Spread = "full",
+        covariance_type: str = "full",
         *,
         transitions: str = "joint",
         stickiness: float = 0.0,
@@ -298,9 +311,9 @@ class MHMM(GaussianStates, ClassNamePrefixFeaturesOutMixin, TransformerMixin, _C
         Returns
         -------
         ndarray of shape (n_trials, n_clusters * n_states, n_times), or its like for a list or a recording
-            Row ``cluster * n_states + state``.
+            Row ``cluster * n_states + state``; 0 at bad samples.
         """
-        return self._per_time_point(X, Inference.smoothed)
+        return self._as_configured(self._per_time_point(X, Inference.smoothed, fill=0.0), X)
 
     @property
     def _n_features_out(self) -> int:

@@ -1,31 +1,32 @@
-"""The two kinds of state, as mixins for a `MarkovEstimator`."""
-
-from typing import Any
+"""The two families of estimators, by the kind of their states."""
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
 from .._core.em import spawn_generators
 from .._core.parameters import check_integer, check_number, check_option
+from .._core.transformer import SignalOutputMixin
 from .._core.typing import Array, Mirrored, SignalsLike
+from ._base import MarkovEstimator
+from ._emissions import Dense, Emission, LowRank
+from ._fitting import Problem, Source, Structure
 from ._inference import Inference
-from ._learning import Problem
-from ._shrinkage import choose_shrinkage
-from ._source import Source
-from ._structure import Spread, Structure
+from ._starts import choose_shrinkage
 
 
-class GaussianStates:
+class GaussianStates(MarkovEstimator):
     """Each state is a Gaussian with a covariance of the form `covariance_type`."""
 
-    covariance_type: Spread
+    covariance_type: str
 
-    def _spread(self) -> tuple[Spread, int]:
+    def _states(self) -> Emission:
         check_option("covariance_type", self.covariance_type, ("full", "diag", "tied", "spherical"))
-        return self.covariance_type, 0
+        if self.covariance_type in ("full", "tied"):
+            return Dense(is_tied=self.covariance_type == "tied")
+        return LowRank(noise_form="diag" if self.covariance_type == "diag" else "spherical")
 
 
-class FactorStates(ClassNamePrefixFeaturesOutMixin, TransformerMixin):
+class FactorStates(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, MarkovEstimator):
     """Each state is a factor analyser."""
 
     n_factors: int
@@ -34,7 +35,7 @@ class FactorStates(ClassNamePrefixFeaturesOutMixin, TransformerMixin):
     components_: Array
     noise_variance_: Array
 
-    def transform(self: Any, X: SignalsLike) -> Mirrored:
+    def transform(self, X: SignalsLike) -> Mirrored:
         """Return the factors' posterior means along the most probable states. Looks ahead in time.
 
         Each state has factors of its own, so a trajectory changes meaning where the state changes.
@@ -43,9 +44,9 @@ class FactorStates(ClassNamePrefixFeaturesOutMixin, TransformerMixin):
         -------
         ndarray of shape (n_trials, n_factors, n_times), list of (n_factors, n_times_i), or ndarray of
         shape (n_samples, n_factors)
-            Unitless: a factor's prior is a standard normal.
+            Unitless: a factor's prior is a standard normal. NaN at bad samples.
         """
-        return self._per_time_point(X, Inference.factors)
+        return self._as_configured(self._per_time_point(X, Inference.factors), X)
 
     @property
     def covariances_(self) -> Array:
@@ -59,14 +60,17 @@ class FactorStates(ClassNamePrefixFeaturesOutMixin, TransformerMixin):
     def _n_features_out(self) -> int:
         return self.components_.shape[-2]
 
-    def _spread(self) -> tuple[Spread, int]:
+    def _states(self) -> Emission:
         check_option("noise", self.noise, ("shared", "per_state"))
-        return "shared" if self.noise == "shared" else "diag", check_integer("n_factors", self.n_factors)
+        n_factors = check_integer("n_factors", self.n_factors)
+        return LowRank(noise_form="shared" if self.noise == "shared" else "diag", n_factors=n_factors)
 
-    def _problem(self: Any, structure: Structure, source: Source) -> Problem:
+    def _problem(self, structure: Structure, source: Source) -> Problem:
         problem = Problem.of(structure, source)
         if self.shrinkage != "auto":
             self.shrinkage_ = check_number("shrinkage", self.shrinkage, low=0)
         elif not (self._is_warm() and hasattr(self, "shrinkage_")):
-            self.shrinkage_ = choose_shrinkage(problem, *spawn_generators(self.random_state, 1))
+            self.shrinkage_ = choose_shrinkage(
+                problem, self.n_factors, *spawn_generators(self.random_state, 1)
+            )
         return problem.but(shrinkage=self.shrinkage_)

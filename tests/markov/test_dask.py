@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 from sknstate import HMFA, BandPower, GaussianHMM, HardwareReader, find_trials
 from sknstate.datasets import make_state_trials, write_motor_imagery
-from sknstate.markov._dask import DaskSource
+from sknstate.markov._fitting import DaskSource
 from sknstate.model_selection import compare_models
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*did not converge")

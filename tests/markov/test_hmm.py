@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from sknstate import HMFA, GaussianHMM
 from sknstate.datasets import make_state_trials
-from sknstate.markov import _source
+from sknstate.markov._fitting import _source
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*did not converge", "error::RuntimeWarning")
 

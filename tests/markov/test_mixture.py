@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from sknstate import HMFA, MHMFA, MHMM, GaussianHMM, SequenceClassifier
 from sknstate.datasets import make_state_trials
-from sknstate.markov import _similarity
+from sknstate.markov._starts import _similarity
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*did not converge", "error::RuntimeWarning")
 
@@ -121,7 +121,7 @@ def test_the_start_compares_a_bounded_number_of_pairs(monkeypatch):
     monkeypatch.setattr(
         _similarity,
         "trial_scores",
-        lambda model, batch: sizes.append(len(batch.lengths)) or scores(model, batch),
+        lambda model, batch: sizes.append(len(batch.counts)) or scores(model, batch),
     )
     data = make_state_trials(100, 6, 30, n_states=2, n_clusters=2, cluster_separation=5, random_state=0)
     model = seeded(CLASSES[1], max_compared=20).fit(data.X)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._core.signals import kernel_array
-from .._core.typing import Array
-from .._kernels.kmeans import assign_nearest, draw_seeds, merge_clusters
+from ..._core.signals import kernel_array
+from ..._core.typing import Array
+from ..._kernels.kmeans import assign_nearest, draw_seeds, merge_clusters
 
 
 def kmeans_labels(features: Array, n_clusters: int, generator: np.random.Generator) -> Array:

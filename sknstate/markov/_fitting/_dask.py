@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.signals import Signals
-from .._core.threads import add_terms, serial_blas
-from .._core.typing import Array
-from ._source import ChannelBlocks, Source, Summand, find_center
+from ..._chain import Timeline
+from ..._core.signals import Signals
+from ..._core.threads import add_terms, serial_blas
+from ..._core.typing import Array
+from ._source import ChannelBlocks, Reading, Source, Summand
 
 _TERMS_PER_TASK = 16
 
@@ -28,7 +29,7 @@ def first_samples(X: Any) -> Array:
 class DaskSource(Source):
     """Runs on the current Dask scheduler. Chunks lost with a worker are computed again from their graph."""
 
-    def __init__(self, X: Any, head: Array, zero_mean: bool, width: int) -> None:
+    def __init__(self, X: Any, reading: Reading) -> None:
         import dask
 
         X = X.rechunk({1: -1, 2: -1})
@@ -42,36 +43,42 @@ class DaskSource(Source):
             if size
         ]
         dask.compute(*(dask.delayed(_require_finite)(chunk, first) for chunk, first in self.chunks))
-        self.center = find_center(head[0], zero_mean)
-        self.lengths = np.full(X.shape[0], X.shape[2])
-        self.width = width
+        self.reading = reading
+
+    @property
+    def counts(self) -> Array:
+        return self.stretch_lengths
+
+    @property
+    def stretch_lengths(self) -> Array:
+        return np.full(self.trials.shape[0], self.trials.shape[2])
 
     def sum(self, summand: Summand) -> Sequence[Any]:
         from dask import delayed
 
         # One node holds the parameters, so they travel once to each worker.
-        job = delayed(_ChunkJob(summand, self.center, self.width), traverse=False)
+        job = delayed(_ChunkJob(summand, self.reading), traverse=False)
         terms = [delayed(_ChunkJob.run)(job, chunk) for chunk, _ in self.chunks]
         while len(terms) > 1:
             starts = range(0, len(terms), _TERMS_PER_TASK)
             terms = [delayed(_add)(*terms[start : start + _TERMS_PER_TASK]) for start in starts]
         return terms[0].compute()
 
-    def read(self, stretches: list[tuple[int, slice]]) -> list[Array]:
+    def read(self, parts: list[tuple[int, slice]]) -> list[Array]:
         import dask
 
-        return list(dask.compute(*(self.trials[trial, :, times] for trial, times in stretches)))
+        return list(dask.compute(*(self.trials[trial, :, times] for trial, times in parts)))
 
 
 class _ChunkJob:
-    def __init__(self, summand: Summand, center: Array, width: int) -> None:
+    def __init__(self, summand: Summand, reading: Reading) -> None:
         self.summand = summand
-        self.center = center
-        self.width = width
+        self.reading = reading
 
     def run(self, chunk: Array) -> Sequence[Any]:
         with serial_blas():
-            return self.summand(ChannelBlocks(Signals(chunk, "epochs"), self.center, self.width), 1)
+            timeline = Timeline(Signals(chunk, "epochs"), self.reading.gaps)
+            return self.summand(ChannelBlocks(timeline, self.reading), 1)
 
 
 def _add(*terms: Sequence[Any]) -> list[Any]:

@@ -7,15 +7,12 @@ from functools import cache
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from .._core.typing import Array
-from ._dense import DenseEmission
+from ..._chain import Chain
+from ..._core.typing import Array
+from .._fitting import LocalSource, Model, Problem
 from ._kmeans import kmeans_labels
-from ._learning import Emission, Model, Problem
-from ._low_rank import LowRankEmission
+from ._partitions import best_short_run, distinct, start_model
 from ._similarity import Batch, most_dissimilar
-from ._source import LocalSource
-from ._start import best_short_run, distinct, start_model
-from ._transitions import Chain
 
 
 def start_mixture(
@@ -59,13 +56,10 @@ def _groupings(batch: Batch, n_clusters: int, generator: np.random.Generator) ->
 
 
 def _join(models: list[Model], weights: Array) -> Model:
-    def stacked(part: str, *names: str) -> list[Array]:
-        return [np.concatenate([getattr(getattr(model, part), name) for model in models]) for name in names]
-
-    emission: Emission
-    if isinstance(models[0].emission, DenseEmission):
-        emission = DenseEmission(*stacked("emission", "means", "covariances"))
-    else:
-        emission = LowRankEmission(*stacked("emission", "means", "noise", "loadings"))
-    occupancy = np.concatenate([model.occupancy for model in models])
-    return Model(Chain(weights, *stacked("chain", "start", "transition")), emission, occupancy)
+    chains, (first, *others) = [model.chain for model in models], (model.emission for model in models)
+    chain = Chain(
+        weights,
+        np.concatenate([own.startprob for own in chains]),
+        np.concatenate([own.transmat for own in chains]),
+    )
+    return Model(chain, first.joined(*others), np.concatenate([model.occupancy for model in models]))

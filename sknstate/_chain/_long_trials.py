@@ -14,8 +14,8 @@ import numpy as np
 from .._core.blocks import Blocks
 from .._core.threads import add_terms, map_threads, split_for_sums
 from .._core.typing import Array
-from ._chain import Posterior
 from ._passes import ScaledPasses
+from ._recursions import Posterior
 
 # The overlap on each side is a sixteenth of a block, within limits.
 _OVERLAPS_PER_BLOCK, _LEAST_OVERLAP, _MOST_OVERLAP = 16, 32, 512
@@ -44,10 +44,10 @@ class LongTrial:
         start: Array,
         transition: Array,
         blocks: Blocks,
-        log_emission: Callable[[Array], Array],
+        log_emission: Callable[[Array, slice], Array],
         n_jobs: int | None,
         run: range,
-        visit: Callable[[int, Array, Array], Sequence[Any]],
+        visit: Callable[[int, Array, Array, Array], Sequence[Any]],
     ) -> None:
         self.start = start
         self.transition = transition
@@ -62,7 +62,7 @@ class LongTrial:
         self.known: dict[int, tuple[Array, Array]] = {}
 
     def sum(self) -> list[Any]:
-        """Add up, over the blocks, the chain's totals and what ``visit(index, block, states)`` gives."""
+        """Add up, over the blocks, the chain's totals and what `visit` gives."""
         groups = split_for_sums(self.run)
         totals = dict(zip(groups, map_threads(self._sum_group, groups, self.n_jobs), strict=True))
         self._mend_seams()
@@ -73,8 +73,8 @@ class LongTrial:
     def _sum_group(self, group: range) -> list[Any]:
         def terms(index: int) -> Sequence[Any]:
             block = self.blocks[index]
-            posterior = self._smooth(index, block)
-            return *posterior.totals(), *self.visit(index, block, posterior.states)
+            table, posterior = self._smooth(index, block)
+            return *posterior.totals(), *self.visit(index, block, table, posterior.states)
 
         return add_terms(map(terms, group))
 
@@ -89,17 +89,19 @@ class LongTrial:
                 self.known[index] = seams[index].received_forward, seams[after].sent_back
                 self._pass_messages(index, self.blocks[index])
 
-    def _smooth(self, index: int, block: Array) -> Posterior:
-        passes, own = self._pass_messages(index, block)
+    def _smooth(self, index: int, block: Array) -> tuple[Array, Posterior]:
+        table, passes, own = self._pass_messages(index, block)
         states, starts = passes.smoothed(
             np.append(np.arange(own.start), np.arange(own.stop, passes.n_samples))
         )
         if passes.inexact_trials():
             raise Underflow
-        return Posterior(passes.log_evidence[own], states[own], starts, passes.transition_counts())
+        return table[own], Posterior(
+            passes.log_evidence[own], states[own], starts, passes.transition_counts()
+        )
 
-    def _pass_messages(self, index: int, block: Array) -> tuple[ScaledPasses, slice]:
-        """Run both passes over a block and its overlap, note its seams, and return also its own rows."""
+    def _pass_messages(self, index: int, block: Array) -> tuple[Array, ScaledPasses, slice]:
+        """Run both passes over a block and its overlap, and note its seams. The slice is its own rows."""
         rows, trial, ones = self.blocks.slices[index], self.trial, np.ones(len(self.start))
         n_rows = rows.stop - rows.start
         needed = min(max(n_rows // _OVERLAPS_PER_BLOCK, _LEAST_OVERLAP), _MOST_OVERLAP)
@@ -111,20 +113,23 @@ class LongTrial:
 
         first, n_times = before.stop - before.start, after.stop - before.start
         stop = first + n_rows
-        passes = ScaledPasses(
-            start, self.transition, self._table(before, block, after), np.array([0, n_times]), end
-        )
+        table = self._table(before, block, after)
+        passes = ScaledPasses(start, self.transition, table, np.array([0, n_times]), end)
         columns = passes.columns(np.array([max(first - 1, 0), stop - 1, first, min(stop, n_times - 1)]))
         messages = np.concatenate([passes.predicted.T[columns[:2]], passes.future.T[columns[2:]]])
         self.seams[index] = _Seams(*(messages / messages.sum(axis=1, keepdims=True)))
-        return passes, slice(first, stop)
+        return table, passes, slice(first, stop)
 
     def _table(self, before: slice, block: Array, after: slice) -> Array:
         """Return the log-likelihoods of a block and its overlap, joining data or tables: the smaller."""
         if self.blocks.signals.n_channels <= 2 * len(self.start):
-            return self.log_emission(self.blocks.read(slice(before.start, after.stop)))
-        sides = [[self.blocks.read(rows)] if rows.stop > rows.start else [] for rows in (before, after)]
-        return np.concatenate([self.log_emission(part).T for part in (*sides[0], block, *sides[1])], axis=1).T
+            rows = slice(before.start, after.stop)
+            return self.log_emission(self.blocks.read(rows), rows)
+        early, late = (
+            [self.log_emission(self.blocks.read(rows), rows).T] if rows.stop > rows.start else []
+            for rows in (before, after)
+        )
+        return np.hstack([*early, self.log_emission(block, slice(before.stop, after.start)).T, *late]).T
 
 
 def _differ(received: Array, sent: Array) -> bool:

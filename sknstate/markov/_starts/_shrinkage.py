@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.em import iterate
-from ._learning import Problem, trial_scores
-from ._start import start_model
+from ..._core.em import iterate
+from .._fitting import Problem, trial_scores
+from ._partitions import start_model
 
 # With this many time points for each loading, there is next to nothing to gain.
 _PLENTY = 20
@@ -17,16 +17,16 @@ _N_STEPS = 3
 _CLEAR_LOSS = 0.05  # nats per time point
 
 
-def choose_shrinkage(problem: Problem, generator: np.random.Generator) -> float:
+def choose_shrinkage(problem: Problem, n_factors: int, generator: np.random.Generator) -> float:
     """Fit half of a sample with priors of rising strength, and return the best one for the other half."""
     structure = problem.structure
-    n_loadings = structure.n_joint_states * structure.n_factors * len(problem.variance)
+    n_loadings = structure.n_joint_states * n_factors * len(problem.variance)
     if structure.n_joint_states == 1 or problem.source.n_samples >= _PLENTY * n_loadings:
         return 0.0
     sample = problem.source.subsample(_SAMPLE_SIZE, generator, structure.width)
-    if len(sample.lengths) < 2:
+    if sample.signals.n_trials < 2:
         return 0.0
-    training, held_out = map(sample.select, np.array_split(generator.permutation(len(sample.lengths)), 2))
+    training, held_out = map(sample.select, np.array_split(generator.permutation(sample.signals.n_trials), 2))
     half = replace(problem.but(n_clusters=1), source=training)
 
     model = start_model(half, generator)

@@ -4,16 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.blocks import channel_moments
-from .._core.signals import Signals
-from .._core.threads import map_threads
-from .._core.typing import Array
-from ._blockwise import BlockwiseChain
-from ._learning import Model, Problem, trial_scores
-from ._low_rank import LowRankEmission
-from ._source import LocalSource
-from ._start import start_model
-from ._structure import Structure
+from ..._core.blocks import channel_moments
+from ..._core.threads import map_threads
+from ..._core.typing import Array
+from .._fitting import LocalSource, Model, Problem, Structure, trial_scores
+from ._partitions import start_model
 
 _OWN_STEPS = 2
 _TYPICAL_SHARE = 0.8
@@ -84,7 +79,7 @@ def compare_trials(
         likelihoods = map_threads(lambda model: trial_scores(model, batch), models, source.n_jobs)
         return Batch(trials, np.array(likelihoods), np.array(profiles))
 
-    n_trials = len(source.lengths)
+    n_trials = source.signals.n_trials
     batches = np.array_split(generator.permutation(n_trials), -(-n_trials // batch_size))
     return [compare(np.sort(trials)) for trials in batches]
 
@@ -101,9 +96,8 @@ def most_dissimilar(similarity: Array, count: int) -> list[int]:
 
 
 def _trial_structure(structure: Structure) -> Structure:
-    # One trial cannot support full covariances, so, as in the thesis, one factor stands in for them.
-    simple = replace(structure, spread="shared", n_factors=1) if structure.is_dense else structure
-    return replace(simple, n_clusters=1, shrinkage=0.0, pseudocount=max(structure.pseudocount, 0.5))
+    emission, pseudocount = structure.emission.for_one_trial(), max(structure.pseudocount, 0.5)
+    return replace(structure, n_clusters=1, emission=emission, shrinkage=0.0, pseudocount=pseudocount)
 
 
 def _typical_trials(source: LocalSource) -> Array:
@@ -111,7 +105,10 @@ def _typical_trials(source: LocalSource) -> Array:
 
     A pooled fit to all trials would give an artefact a state, and then every trial's model would explain it.
     """
-    moments = [channel_moments(Signals([trial], "list"), source.n_jobs) for trial in source.signals.trials]
+    signals = source.signals
+    moments = [
+        channel_moments(signals.select([trial]).good(), source.n_jobs) for trial in range(signals.n_trials)
+    ]
     means, variances = np.stack(moments, axis=1)
     spreads = np.sqrt(variances)
     usual_spread = np.median(spreads, axis=0)
@@ -123,24 +120,29 @@ def _typical_trials(source: LocalSource) -> Array:
 
 def _own_model(problem: Problem, pooled: Model) -> Model:
     """Move the pooled model towards one trial, each state as far as the trial's share of it warrants."""
-    model, prior = pooled, pooled.emission
+    model, prior = pooled, pooled.emission.values
     for _ in range(_OWN_STEPS):
         model = problem.step(model)[1]
-        own, occupancy = model.emission, model.occupancy[:, np.newaxis]
-        assert isinstance(own, LowRankEmission)
-        assert isinstance(prior, LowRankEmission)
-        mean_share = occupancy / (occupancy + _POOLED_MEAN_WEIGHT)
-        share = occupancy / (occupancy + _POOLED_SPREAD_WEIGHT)
-        emission = LowRankEmission(
-            prior.means + mean_share * (own.means - prior.means),
-            prior.noise + share * (own.noise - prior.noise),
-            prior.loadings + share[..., np.newaxis] * (own.loadings - prior.loadings),
-        )
-        model = replace(model, emission=emission)
+        values = {
+            name: _between(
+                prior[name],
+                own,
+                model.occupancy,
+                _POOLED_MEAN_WEIGHT if name == "means" else _POOLED_SPREAD_WEIGHT,
+            )
+            for name, own in model.emission.values.items()
+            if own.ndim
+        }
+        model = replace(model, emission=pooled.emission.at(**values))
     return model
 
 
+def _between(pooled: Array, own: Array, occupancy: Array, pooled_weight: float) -> Array:
+    """Average two values for each state, even where the states share them."""
+    share = (occupancy / (occupancy + pooled_weight)).reshape(-1, *[1] * (own.ndim - 1))
+    return pooled + share * (own - pooled)
+
+
 def _transition_profile(pooled: Model, trial: LocalSource) -> Array:
-    chain = BlockwiseChain(*pooled.chain.joint(), trial.blocks, pooled.emission.log_density, trial.n_jobs)
-    _, _, moves = chain.expect(lambda block, states: ())
+    *_, moves = pooled.over(trial.blocks, trial.n_jobs).expect(lambda *_: ())
     return moves.ravel() / trial.n_samples

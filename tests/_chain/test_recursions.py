@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from sknstate.markov._chain import forward, forward_backward, sample_states, viterbi
+from sknstate._chain._recursions import forward, forward_backward, sample_states, viterbi
 
 
 def log(values):

@@ -7,15 +7,12 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._core.em import Run, iterate
-from .._core.threads import map_threads
-from .._core.typing import Array
-from ._dense import DenseEmission
+from ..._chain import Chain, count_path
+from ..._core.em import Run, iterate
+from ..._core.threads import map_threads
+from ..._core.typing import Array
+from .._fitting import LocalSource, Model, Problem
 from ._kmeans import kmeans_labels, nearest_labels
-from ._learning import Emission, Model, Problem
-from ._low_rank import LowRankEmission
-from ._source import LocalSource
-from ._transitions import Chain, count_path
 
 # The sample is a share of the time points, within limits, and has at least so many for each state.
 _SAMPLE_SHARE, _SAMPLE_SIZES, _PER_STATE = 0.05, (2048, 16384), 256
@@ -24,7 +21,6 @@ _HEATS = ((2, 2), (5, 1))
 _HEAT_TOL = 1e-3
 # On a smaller sample, threads would only take turns at the interpreter.
 _THREADED_VALUES = 2**17
-_FACTOR_STEPS = 3
 _MEAN_WINDOW = 5
 _POWER_WINDOW = 11
 _N_DIRECTIONS = 8
@@ -33,7 +29,7 @@ _N_DIRECTIONS = 8
 def start_model(problem: Problem, generator: np.random.Generator, means: Array | None = None) -> Model:
     """Return a model of one cluster to start from; given `means`, its states are those nearest to them."""
     structure, n_channels = problem.structure, len(problem.variance)
-    per_state = max(_PER_STATE, 4 * n_channels if structure.spread == "full" else 0)
+    per_state = max(_PER_STATE, 4 * structure.emission.n_directions(n_channels))
     size = int(np.clip(_SAMPLE_SHARE * problem.source.n_samples, *_SAMPLE_SIZES))
     sample = problem.source.subsample(max(size, structure.n_states * per_state), generator, structure.width)
     small = replace(problem, source=sample)
@@ -122,24 +118,15 @@ def _fit_partition(
     problem: Problem, sample: LocalSource, points: Array, labels: Array, generator: np.random.Generator
 ) -> Model:
     structure, n_states = problem.structure, problem.structure.n_states
-    states = np.eye(n_states)[labels]
-    occupancy = states.sum(axis=0)
-    emission = _broad_emission(problem, points, generator)
-    means = problem.best_means(emission, occupancy, (points @ states).T)
-    emission = emission.with_means(means)
-    for _ in range(_FACTOR_STEPS if structure.n_factors else 1):
-        sums = emission.statistics(points, states)
-        emission = emission.updated(structure, problem.floor, means, occupancy, *sums)
-    starts, moves = count_path(labels, sample.signals.bounds, n_states)
-    return Model(Chain.uniform(n_states).updated(structure, starts + 1, moves + 1), emission, occupancy)
-
-
-def _broad_emission(problem: Problem, points: Array, generator: np.random.Generator) -> Emission:
-    """Give every state the data's own mean and variance, which is what an empty state is left with."""
-    structure, variance = problem.structure, problem.variance
-    means = np.tile(points.mean(axis=1) * (not structure.zero_mean), (structure.n_states, 1))
-    if structure.is_dense:
-        n_matrices = structure.n_states if structure.spread == "full" else 1
-        return DenseEmission(means, np.tile(np.diag(variance), (n_matrices, 1, 1)))
-    loadings = generator.standard_normal((structure.n_states, structure.n_factors, len(variance)))
-    return LowRankEmission(means, np.tile(variance, (len(means), 1)), loadings * np.sqrt(variance))
+    weights = (labels == np.arange(n_states)[:, np.newaxis]).astype(np.float64)
+    occupancy = weights.sum(axis=1)
+    # An empty state is left with the data's own mean and variance.
+    means = np.tile(points.mean(axis=1) * (not structure.zero_mean), (n_states, 1))
+    emission = structure.emission.broad(means, problem.variance, generator)
+    for _ in range(emission.n_start_steps):
+        emission = emission.updated(problem.rules, occupancy, emission.statistics(points, weights, None))
+        while emission.is_midway:
+            emission = emission.updated(problem.rules, occupancy, emission.statistics(points, weights, None))
+    starts, restarts, moves = count_path(labels, sample.blocks, n_states)
+    chain = Chain.uniform(n_states).updated(structure.chain_rules, starts + 1, restarts, moves + 1)
+    return Model(chain, emission, occupancy)

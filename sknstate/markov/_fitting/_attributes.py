@@ -1,0 +1,73 @@
+"""Between a `Model` and the arrays that users see, as fitted attributes or as starting values.
+
+The arrays go by their names without the suffix. `lead` is () for one chain, and (n_clusters,) for a mixture.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._chain import Chain
+from ..._core.typing import Array
+from .._emissions import Parameter, Shape
+from ._structure import Model, Structure
+
+
+def array_parameters(structure: Structure, lead: Shape, n_channels: int) -> dict[str, Parameter]:
+    """Name the model's arrays, and give each one's whole shape."""
+    states = (structure.n_states,)
+    axes = {"model": (), "cluster": lead, "state": lead + states}
+    parameters = {"weights": _probabilities((), "cluster")} if lead else {}
+    parameters |= {"startprob": _probabilities((), "state"), "transmat": _probabilities(states, "state")}
+    parameters |= structure.emission.parameters(n_channels)
+    return {name: own._replace(shape=axes[own.scope] + own.shape) for name, own in parameters.items()}
+
+
+def to_arrays(model: Model, center: Array, structure: Structure, lead: Shape) -> dict[str, Array]:
+    """Return the model's parameters in the data's own coordinates."""
+    arrays = vars(model.chain) | model.emission.canonical(structure.fixed).values
+    arrays["means"] = arrays["means"] + center
+    parameters = array_parameters(structure, lead, len(center))
+    return {name: arrays[name].reshape(own.shape).copy() for name, own in parameters.items()}
+
+
+def to_chain(arrays: dict[str, Array], n_states: int) -> Chain:
+    """Return the chain among some arrays. What they lack of it is uniform."""
+    uniform = Chain.uniform(n_states)
+    return Chain(
+        arrays.get("weights", uniform.weights),
+        arrays.get("startprob", uniform.startprob).reshape(-1, n_states),
+        arrays.get("transmat", uniform.transmat).reshape(-1, n_states, n_states),
+    )
+
+
+def to_model(arrays: dict[str, Array], center: Array, structure: Structure) -> Model:
+    """Return the model that `to_arrays` describes."""
+    n_each = {"model": (), "cluster": (structure.n_clusters,), "state": (structure.n_joint_states,)}
+    parameters = structure.emission.parameters(len(center))
+    values = {name: arrays[name].reshape(n_each[own.scope] + own.shape) for name, own in parameters.items()}
+    values["means"] = values["means"] - center
+    emission = structure.emission.at(**values)
+    return Model(to_chain(arrays, structure.n_states), emission, np.zeros(structure.n_joint_states))
+
+
+def checked_array(label: str, value: Any, parameter: Parameter) -> Array:
+    """Return `value` as float64 if it is a valid parameter; it may have been set by hand."""
+    array = np.array(value, dtype=np.float64, order="C")
+    if array.shape != parameter.shape:
+        remedy = "Fit anew after changing the model's size or form." if label.endswith("_") else "Reshape it."
+        raise ValueError(f"{label} has shape {array.shape}, but this model needs {parameter.shape}. {remedy}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{label} must be finite.")
+    if not parameter.is_valid(array):
+        raise ValueError(f"{label} must {parameter.must}.")
+    return array
+
+
+def _probabilities(shape: Shape, scope: Any) -> Parameter:
+    return Parameter(
+        shape,
+        scope,
+        "hold probabilities that sum to one along its last axis",
+        lambda values: values.min() >= 0 and np.abs(values.sum(axis=-1) - 1).max() <= 1e-6,
+    )
