@@ -164,6 +164,45 @@ def _best_split(explained: Floats, start: int, stop: int, left: int, right: int)
     return split
 
 
+@exact_kernel
+def sample_on_grid(
+    explained: Floats, power: Floats, labels: Integers, places: Floats, onto: Floats, onto_power: Floats
+) -> None:
+    """Interpolate `explained` at `places` (in samples), and give each a power that keeps the residual.
+
+    The power is 0 where the nearest sample is unlabelled.
+    """
+    for point in range(len(places)):
+        before = int(places[point])
+        after, weight = min(before + 1, len(labels) - 1), places[point] - before
+        top, top_before, top_after = 0.0, 0.0, 0.0
+        for state in range(explained.shape[1]):
+            first, second = explained[before, state], explained[after, state]
+            onto[point, state] = (1 - weight) * first + weight * second
+            top, top_before, top_after = (
+                max(top, onto[point, state]),
+                max(top_before, first),
+                max(top_after, second),
+            )
+        residual = (1 - weight) * (power[before] - top_before) + weight * (power[after] - top_after)
+        onto_power[point] = top + residual if labels[after if weight > 0.5 else before] >= 0 else 0.0
+
+
+@kernel
+def label_from_grid(explained: Floats, labels: Integers, places: Floats, states: Integers) -> None:
+    """Give labelled samples the `states` at `places`, and switch between two where that fits best."""
+    for point in range(len(places)):
+        before, left = int(places[point]), states[point]
+        if places[point] == before and min(left, labels[before]) >= 0:
+            labels[before] = left
+        if point + 1 < len(places):
+            stop, right = int(np.ceil(places[point + 1])), states[point + 1]
+            split = stop if left == right else _best_split(explained, before + 1, stop, left, right)
+            for time in range(before + 1, stop):
+                if labels[time] >= 0 and max(left, right) >= 0:
+                    labels[time] = left if time < split else right
+
+
 @kernel
 def merge_short_segments(explained: Floats, labels: Integers, min_segment: int) -> None:
     """Share each segment under `min_segment` samples between its neighbours, in place, shortest first."""

@@ -8,9 +8,8 @@ from sklearn.utils import Bunch, check_random_state
 
 from .._core.channels import match_channels
 from .._core.parameters import check_integer, check_number, check_positive
+from .._core.patterns import check_maps, unit_maps
 from .._core.typing import Array, Seed
-from ..microstates._kmeans import check_maps
-from ..microstates._maps import unit_maps
 from ._scalp import POSITIONS
 
 _VOLTS = 1e-5
@@ -56,7 +55,7 @@ def make_microstates(
     sfreq = check_positive("sfreq", sfreq)
     rng = check_random_state(random_state)
     ch_names = list(POSITIONS) if np.ndim(maps) == 0 else None
-    maps = _smooth_maps(check_integer("maps", maps, 2), rng) if ch_names else check_maps(maps, "maps")
+    maps = _smooth_maps(check_integer("maps", maps, 2), rng) if ch_names else check_maps(maps, "maps").values
     durations = np.array([check_positive("duration", value) for value in np.ravel(duration)])
     if len(maps) < 2 or len(durations) not in (1, len(maps)):
         raise ValueError(f"Give at least two maps, and one duration or one per map; got {len(maps)} maps.")

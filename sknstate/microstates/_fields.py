@@ -1,6 +1,6 @@
 """Scalp fields: the average-referenced time points, read block by block, and their power."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,10 @@ from .._kernels.microstates import reference_columns, reference_fields
 _TASK_ROWS = 8192
 # A copy of up to this size is always worth its memory.
 _SMALL_BYTES = 2**24
+# The most that is copied of data on disk.
+_DISK_COPY_BYTES = 2**27
+# Samples that are labelled together, unless one trial has more.
+_BATCH_SAMPLES = 2**19
 
 
 def global_field_power(X: SignalsLike) -> Mirrored:
@@ -31,11 +35,28 @@ def global_field_power(X: SignalsLike) -> Mirrored:
     Returns
     -------
     array of shape (n_trials, n_times) or (n_samples,), or list of arrays
-        In the unit of `X`.
+        In the unit of `X`; NaN at bad samples.
     """
-    signals = check_signals(X)
+    signals = check_signals(X, whole=True).good(allow_none=True)
+    require_one_kind(signals)
     power, _ = Fields(signals, np.zeros(signals.n_channels)).survey()
     return signals.mirror_rows(np.sqrt(power / signals.n_channels))
+
+
+def require_one_kind(signals: Signals) -> None:
+    """Refuse channels of several types, whose units and references differ."""
+    if len(kinds := sorted(set(signals.facts.ch_types or ()))) > 1:
+        raise ValueError(
+            f"X holds channels of the types {', '.join(kinds)}, but a scalp field is of one kind of sensor. "
+            f"Pick one type, as with raw.pick({kinds[0]!r}) or the reader's picks."
+        )
+
+
+def room_for_copies(signals: Signals) -> int:
+    """Give the bytes that a fit may spend on a copy of its samples."""
+    return (
+        min(signals.n_bytes // 4, _DISK_COPY_BYTES) if signals.on_disk else max(signals.n_bytes, _SMALL_BYTES)
+    )
 
 
 @dataclass(frozen=True)
@@ -94,12 +115,21 @@ class Fields:
         )
         return explained, power
 
-    def take(self, indices: Array) -> Array:
-        """Copy the fields at the sorted `indices`, (n_indices, n_channels)."""
-        taken = np.empty((len(indices), self.signals.n_channels))
+    def project_batches(self, maps: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """`project` a few trials at a time, and add their bounds among all the samples."""
+        bounds, first = self.signals.bounds, 0
+        while first < self.signals.n_trials:
+            last = max(int(bounds.searchsorted(bounds[first] + _BATCH_SAMPLES, "right")) - 1, first + 1)
+            batch = Fields(Signals(self.signals.trials[first:last], "list"), self.offset, self.n_jobs)
+            yield *batch.project(maps), bounds[first : last + 1]
+            first = last
+
+    def take(self, indices: Array, describe: Callable[[Array], Array] = np.asarray, width: int = 0) -> Array:
+        """Copy the fields at the sorted `indices` as rows, or `describe` each in `width` values."""
+        taken = np.empty((len(indices), width or self.signals.n_channels))
 
         def fill(part: slice) -> None:
-            taken[part] = self.read_indices(indices[part])
+            taken[part] = describe(self.read_indices(indices[part]))
 
         map_threads(fill, self.parts(indices), self.n_jobs)
         return taken
@@ -111,19 +141,19 @@ class Fields:
 
     def read_indices(self, indices: Array) -> Array:
         """Return the fields at sorted `indices` that lie close together."""
-        rows, _ = self.read(slice(indices[0], indices[-1] + 1))
-        return rows if len(rows) == len(indices) else rows[indices - indices[0]]
+        rows = self.signals.rows(indices[0], indices[-1] + 1)
+        rows = rows if len(rows) == len(indices) else rows[indices - indices[0]]
+        reference_fields(rows, self.offset, np.empty(len(rows)))
+        return rows
 
 
 class Selection:
-    """Some of the samples, for many passes: from a copy as far as memory allows, else read anew."""
+    """Some of the samples, for many passes: from a copy as far as `room` bytes allow, else read anew."""
 
-    def __init__(self, fields: Fields, indices: Array) -> None:
+    def __init__(self, fields: Fields, indices: Array, room: int) -> None:
         self.fields = fields
         self.indices = indices
-        signals = fields.signals
-        allowed_bytes = signals.n_bytes // 4 if signals.on_disk else max(signals.n_bytes, _SMALL_BYTES)
-        n_copied = min(len(indices), allowed_bytes // (8 * signals.n_channels))
+        n_copied = min(len(indices), room // (8 * fields.signals.n_channels))
         self.copy = fields.take(indices[:n_copied])
         self.parts = [
             slice(first, min(first + _TASK_ROWS, n_copied)) for first in range(0, n_copied, _TASK_ROWS)

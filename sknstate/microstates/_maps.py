@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._core.facts import Facts
+from .._core.patterns import Patterns
 from .._core.signs import peak_signs
 from .._core.typing import Array
 from .._kernels.microstates import add_members
@@ -10,12 +12,6 @@ from ._fields import Selection
 
 # A share of the variance this small is rounding error.
 NEGLIGIBLE = 1e-12
-
-
-def unit_maps(maps: Array) -> Array:
-    """Average-reference each row, and scale it to unit norm."""
-    centred = maps - maps.mean(axis=1, keepdims=True)
-    return np.ascontiguousarray(centred / np.linalg.norm(centred, axis=1, keepdims=True))
 
 
 def seed_maps(pool: Array, n_maps: int, generator: np.random.Generator) -> Array:
@@ -48,7 +44,9 @@ def improve_maps(samples: Selection, maps: Array) -> tuple[Array, Array]:
     return explained, sums / np.linalg.norm(sums, axis=1, keepdims=True)
 
 
-def arrange_maps(maps: Array, explained: Array, template: Array | None) -> tuple[Array, Array]:
+def arrange_maps(
+    maps: Array, explained: Array, template: Array | Patterns | None, channels: Facts
+) -> tuple[Array, Array]:
     """Give the maps a stated order and sign, and return them with `explained` in the same order.
 
     Those paired with `template` come first, in its order and with its signs. The others follow by explained
@@ -57,7 +55,7 @@ def arrange_maps(maps: Array, explained: Array, template: Array | None) -> tuple
     order = np.argsort(-explained, kind="stable")
     signs = peak_signs(maps).ravel()
     if template is not None:
-        pairs = match_patterns(maps, template)
+        pairs = match_patterns(Patterns(maps, channels, "X"), template)
         paired = pairs["pattern"].to_numpy()
         signs[paired] = pairs["sign"]
         order = np.concatenate([paired, order[~np.isin(order, paired)]])

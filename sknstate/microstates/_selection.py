@@ -1,6 +1,7 @@
 """Choosing the number of maps."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,16 +10,22 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.metrics import silhouette_score
 
+from .._core.array import attach_each
 from .._core.parameters import check_integer
+from .._core.patterns import unit_maps
 from .._core.signals import Signals
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_signals
-from ._fields import Fields, spread_evenly
+from ._fields import global_field_power, spread_evenly
 from ._kmeans import MicrostateKMeans
-from ._maps import unit_maps
+from ._samples import choose_samples
+from ._search import split_subjects
 
 # The silhouette compares all pairs of samples.
 _SILHOUETTE_SAMPLES = 2000
+
+# The training trials, and sets of held-out trials that each get a score.
+Fold = tuple[list[Array], list[list[Array]]]
 
 
 def compare_n_clusters(
@@ -35,7 +42,8 @@ def compare_n_clusters(
     n_clusters : iterable of int, default=range(2, 9)
         The numbers of maps to try.
     cv : int, default=5
-        Number of folds. Each is a stretch of time, since neighbouring samples are alike.
+        Number of folds. Each is a stretch of time, since neighbouring samples are alike; with
+        ``group_by`` it is some of the subjects.
 
     Returns
     -------
@@ -49,8 +57,11 @@ def compare_n_clusters(
     """
     cv = check_integer("cv", cv, minimum=2)
     signals = check_signals(X)
-    edges = [fold * signals.n_samples // cv for fold in range(cv + 1)]
-    folds = [_stretch(signals, first, last) for first, last in pairwise(edges)]
+    folds = (
+        _folds_of_time(signals, cv)
+        if estimator.group_by is None
+        else _folds_of_subjects(signals.whole, estimator.group_by, cv)
+    )
     freedom = signals.n_channels - 1
     rows = {}
     for count in n_clusters:
@@ -66,6 +77,25 @@ def compare_n_clusters(
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("n_clusters")
 
 
+def _folds_of_time(signals: Signals, cv: int) -> list[Fold]:
+    edges = [fold * signals.n_samples // cv for fold in range(cv + 1)]
+    facts = replace(signals.facts, tmin=None, table=None, table_rows=None)
+    parts = [attach_each(_stretch(signals, first, last), facts) for first, last in pairwise(edges)]
+    return [([trial for part in parts if part is not held for trial in part], [held]) for held in parts]
+
+
+def _folds_of_subjects(signals: Signals, column: str, cv: int) -> list[Fold]:
+    subjects = list(split_subjects(signals, column).values())
+    if len(subjects) < 2:
+        raise ValueError("With group_by, whole subjects are held out, but X has only one. Set group_by=None.")
+    folds = []
+    for fold in range(min(cv, len(subjects))):
+        training = np.setdiff1d(np.arange(signals.n_trials), np.concatenate(subjects[fold::cv]))
+        held = [signals.select(trials).as_input() for trials in subjects[fold::cv]]
+        folds.append((signals.select(training).as_input(), held))
+    return folds
+
+
 def _stretch(signals: Signals, first: int, last: int) -> list[Array]:
     """Give views of the trials' parts that lie in first:last, with the trials laid end to end."""
     parts = (
@@ -75,19 +105,22 @@ def _stretch(signals: Signals, first: int, last: int) -> list[Array]:
     return [part for part in parts if part.size]
 
 
-def _held_out_gev(estimator: MicrostateKMeans, folds: list[list[Array]]) -> float:
+def _held_out_gev(estimator: MicrostateKMeans, folds: list[Fold]) -> float:
     scores = []
-    for held_out in folds:
-        if any(np.ptp(part, axis=0).any() for part in held_out):  # a flat stretch has no variance to explain
-            training = [part for fold in folds if fold is not held_out for part in fold]
-            scores.append(clone(estimator).fit(training).score(held_out))
+    for training, held_out in folds:
+        # A flat or bad stretch has no variance to explain.
+        if scored := [
+            part for part in held_out if part and any((gfp > 0).any() for gfp in global_field_power(part))
+        ]:
+            model = clone(estimator).fit(training)
+            scores += [model.score(part) for part in scored]
     return float(np.mean(scores))
 
 
 def _silhouette(model: Any, signals: Signals) -> float:
-    fields = Fields(signals, model.mean_, model.n_jobs)
-    fitted = model._choose_samples(signals, fields.survey()[0])
-    samples = unit_maps(fields.take(fitted[spread_evenly(len(fitted), _SILHOUETTE_SAMPLES)]))
+    fitted = choose_samples(signals, peaks=model.peaks, center=model.mean_, n_jobs=model.n_jobs)
+    places = spread_evenly(len(fitted.chosen), _SILHOUETTE_SAMPLES)
+    samples = unit_maps(fitted.fields.take(fitted.chosen[places]))
     labels = np.abs(samples @ model.cluster_centers_.T).argmax(axis=1)
     if not 1 < len(np.unique(labels)) < len(labels):
         return np.nan

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
-from sklearn.utils import check_array
 
+from .._core.patterns import check_patterns, on_shared_channels
 from .._core.sequences import UNLABELLED, LabelsLike, check_sequences, count_pairs, divide
 from .._core.typing import Array, Mirrored
 
@@ -40,10 +40,10 @@ def match_patterns(patterns: Any, template: Any, *, ignore_sign: bool = True) ->
 
     Parameters
     ----------
-    patterns : array of shape (n_patterns, n_channels)
-        Such as microstate maps or the states' means.
-    template : array of shape (n_templates, n_channels)
-        Over the same channels, in the same order.
+    patterns, template : array, DataFrame or SignalArray of shape (n_patterns, n_channels), or fitted model
+        Such as microstate maps or the states' means. Channels are matched by name where both have names.
+        Where the caps differ, the larger is interpolated to the smaller by the electrodes' positions, their
+        own or the standard ones. A plain array must have the other's channels, in the same order.
     ignore_sign : bool, default=True
         Take a pattern and its negative as the same, as microstates do.
 
@@ -53,12 +53,8 @@ def match_patterns(patterns: Any, template: Any, *, ignore_sign: bool = True) ->
         A row per pair: ``pattern`` (its index), ``sign`` (1, or -1 where the pattern must be flipped) and
         ``correlation`` (across channels, after the flip).
     """
-    patterns, template = _standardize(patterns, "patterns"), _standardize(template, "template")
-    if patterns.shape[1] != template.shape[1]:
-        raise ValueError(
-            f"The patterns have {patterns.shape[1]} channels, but the template has {template.shape[1]}. "
-            "Give both as (n_patterns, n_channels), over the same channels."
-        )
+    both = on_shared_channels(check_patterns(patterns, "patterns"), check_patterns(template, "template"))
+    patterns, template = map(_standardize, both)
     correlations = template @ patterns.T
     rows, columns = linear_sum_assignment(abs(correlations) if ignore_sign else correlations, maximize=True)
     paired = correlations[rows, columns]
@@ -69,7 +65,6 @@ def match_patterns(patterns: Any, template: Any, *, ignore_sign: bool = True) ->
     )
 
 
-def _standardize(patterns: Any, name: str) -> Array:
-    values = check_array(patterns, dtype=np.float64, input_name=name)
+def _standardize(values: Array) -> Array:
     centred = values - values.mean(axis=1, keepdims=True)
     return divide(centred, np.linalg.norm(centred, axis=1, keepdims=True), 0.0)

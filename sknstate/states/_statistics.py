@@ -13,7 +13,7 @@ from .._core.parameters import resolve_sfreq
 from .._core.sequences import Sequences, check_sequences
 from .._core.signals import Signals
 from .._core.typing import Array, SignalsLike
-from .._core.validation import validate_signals
+from .._core.validation import validate_signals, warn_of_bad_trials
 from ._rows import innermost, label_rows, takes_rows
 from ._summaries import (
     MEASURES,
@@ -174,6 +174,8 @@ class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
         measures["switching_rate"] = measures["switching_rate"][:, :1]
         if "transitions" in statistics:
             measures["transitions"] = transitions_per_trial(sequences)[:, ~np.eye(self.n_states_, dtype=bool)]
+        all_bad = [marks.n_bad == marks.n_times for marks in sequences.facts.marks or ()]
+        warn_of_bad_trials(np.flatnonzero(all_bad), "its features are 0")
         features = np.nan_to_num(np.hstack([measures[statistic] for statistic in statistics]))
         if isinstance(X, pd.DataFrame):
             # Left as an array, its one row would get the index of all time points from set_output.

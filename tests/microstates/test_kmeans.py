@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sknstate import MicrostateKMeans
 from sknstate._kernels.microstates import add_members, reference_columns, reference_fields
 from sknstate.datasets import make_microstates
-from sknstate.microstates import _kmeans, compare_n_clusters, fit_group_maps, global_field_power
+from sknstate.microstates import _search, compare_n_clusters, fit_group_maps, global_field_power
 from sknstate.states import match_patterns, summarize_states
 
 
@@ -140,7 +140,7 @@ def test_spans_annotated_as_bad_are_left_out(data):
 
 def test_the_best_restart_is_refined_on_all_samples(data, monkeypatch):
     expected = fit(data.X, tol=1e-12).cluster_centers_
-    monkeypatch.setattr(_kmeans, "_SEARCH_SAMPLES", 300)
+    monkeypatch.setattr(_search, "_SEARCH_SAMPLES", 300)
     assert_allclose(fit(data.X, tol=1e-12).cluster_centers_, expected, atol=1e-4)
 
 

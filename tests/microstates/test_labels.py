@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
-from sknstate import MicrostateKMeans
+from sknstate import MicrostateKMeans, SignalArray
 from sknstate._kernels.microstates import merge_short_segments
 from sknstate.datasets import make_microstates
-from sknstate.states import find_segments
+from sknstate.microstates import global_field_power
+from sknstate.states import find_segments, summarize_states
 
 
 @pytest.fixture(scope="module")
@@ -104,3 +106,77 @@ def test_previous_must_be_an_output_of_filter(data):
     for wrong in model.predict(data.X[0].T), model.transform(data.X[0].T), model.filter(data.X):
         with pytest.raises(ValueError, match="previous must be"):
             model.filter(data.X[0].T, previous=wrong)
+
+
+def test_bad_spans_and_breaks_part_the_labels_and_the_chunks(data):
+    bad, breaks = np.zeros((2, 3, 300), dtype=bool)
+    bad[0, :5] = bad[0, 95:120] = bad[1, 100:200] = breaks[2, 150] = True
+    X = np.where(bad[:, np.newaxis], np.nan, data.X)
+    model = MicrostateKMeans.from_maps(data.maps, min_segment=3)
+    marked = SignalArray(X, bad=bad, breaks=breaks)
+    pieces = [X[0, :, 5:95], X[0, :, 120:], X[1, :, :100], X[1, :, 200:], X[2, :, :150], X[2, :, 150:]]
+    assert_array_equal(model.predict(marked)[~bad], np.hstack(model.predict(pieces)))
+    assert_allclose(model.explained_variance(marked), model.explained_variance(pieces))
+    assert_array_equal(np.isnan(global_field_power(marked)), bad)
+
+    shares, chunks = None, []
+    for times in np.split(np.arange(300), [3, 100, 110, 200]):
+        chunk = SignalArray(X[..., times], bad=bad[:, times], breaks=breaks[:, times])
+        chunks.append(shares := model.filter(chunk, previous=shares))
+    assert_array_equal(np.concatenate(chunks, axis=2), model.filter(marked))
+    assert_array_equal(model.filter(marked).swapaxes(1, 2)[~bad], np.hstack(model.filter(pieces)).T)
+    assert not model.filter(marked).swapaxes(1, 2)[bad].any()
+    all_bad = SignalArray(X[0].T, bad=np.ones(300, dtype=bool))
+    assert (model.predict(all_bad) == -1).all()
+    assert not model.filter(all_bad).any()
+
+
+@pytest.mark.parametrize(
+    ("params", "spread"),
+    [({}, 1.08), ({"smoothing": 0.03}, 1.08), ({"causal": True}, 1.08), ({"min_duration": 0.04}, 1.15)],
+)
+def test_durations_do_not_depend_on_the_rate(params, spread):
+    rng = np.random.default_rng(0)
+    sections = signal.butter(4, (2, 20), "bandpass", fs=250, output="sos")
+    noise = signal.sosfilt(sections, rng.standard_normal((6, 10_000)))
+    model = MicrostateKMeans.from_maps(rng.standard_normal((4, 6)), **params)
+    durations = [
+        summarize_states(model.predict(SignalArray(signal.resample(noise.T, 40 * sfreq), sfreq)))[
+            "duration"
+        ].mean()
+        for sfreq in (125, 160, 250, 256, 500, 1000)
+    ]
+    assert max(durations) / min(durations) < spread
+
+
+@pytest.mark.parametrize("sfreq", [128, 250, 1000])
+def test_smoothing_keeps_the_very_sample_of_a_switch_and_of_a_gap(sfreq):
+    data = make_microstates(2, sfreq, noise=0, sfreq=sfreq, random_state=0)
+    X, states = data.X.copy(), data.states.copy()
+    X[:, :, 41:44], states[:, 41:44] = 0, -1
+    assert_array_equal(MicrostateKMeans.from_maps(data.maps, sfreq=sfreq).predict(X), states)
+
+
+def test_samples_keep_their_meaning_and_seconds_need_a_rate(data):
+    model = MicrostateKMeans.from_maps(data.maps)
+    expected = model.predict(data.X)
+    assert_array_equal(model.predict(SignalArray(data.X, 250)), expected)
+    assert_array_equal(model.set_params(half_window=3).predict(SignalArray(data.X, 1000)), expected)
+    with pytest.raises(ValueError, match="Give one"):
+        model.set_params(smoothing=0.02).predict(data.X)
+    with pytest.raises(ValueError, match="rate is unknown"):
+        model.set_params(half_window=None).predict(data.X)
+    fast = SignalArray(data.X, 1000)
+    assert_array_equal(model.set_params(n_init=1).fit(fast).predict(data.X), model.predict(fast))
+
+
+def test_each_sample_takes_the_label_of_the_nearest_peak(data):
+    X = data.X.copy()
+    X[0, :, 100:104] = X[0, :, 106:110] = 0
+    plain = MicrostateKMeans.from_maps(data.maps, smoothness=0).predict(X)
+    expected = np.full(plain.shape, -1)
+    for trial, first, last in [(0, 0, 100), (0, 110, 300), (1, 0, 300), (2, 0, 300)]:
+        peaks = first + signal.find_peaks(X[trial, :, first:last].std(axis=0))[0]
+        for time in range(first, last):
+            expected[trial, time] = plain[trial, peaks[abs(peaks - time).argmin()]]
+    assert_array_equal(MicrostateKMeans.from_maps(data.maps, label_peaks=True).predict(X), expected)

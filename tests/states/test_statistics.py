@@ -64,6 +64,8 @@ def test_scikit_learns_clusterers_see_no_bad_sample(data, steps):
     expected = clone(statistics).set_params(sfreq=125 if steps else 250).fit(pieces).summary(pieces)
     X = SignalArray(np.where(bad[:, np.newaxis], np.nan, data.X), 250, bad=bad)
     assert_allclose(statistics.fit(X).summary(X), expected)
+    with pytest.warns(UserWarning, match=r"4.*max_bad"):
+        assert not statistics.transform(X)[4].any()
 
 
 def test_interval_and_switching_rate_on_request(data):

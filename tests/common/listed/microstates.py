@@ -26,14 +26,20 @@ SPECTRUM = {"sfreq": [80], "frequencies": [(6, 12)], "resolution": [2], "block":
 
 CASES = [
     Case(
-        MicrostateKMeans(3, n_init=2, random_state=0),
+        MicrostateKMeans(3, n_init=2, half_window=3, random_state=0),
         microstates,
         "predict",
         options={
             "n_clusters": [2],
             "n_init": [With(8, {"n_clusters": 6})],
             "peaks": [True],
+            "group_by": ["auto"],
+            "init": [np.eye(3, 6)],
+            "smoothing": [With(0.004, {"sfreq": 250, "half_window": None})],
             "half_window": [1],
+            "label_peaks": [True],
+            "min_duration": [With(0.05, {"sfreq": 250})],
+            "sfreq": [With(1000, {"half_window": None})],
             "smoothness": [0],
             "min_segment": [12],
             "min_correlation": [0.8],

@@ -5,7 +5,7 @@ from tests.common.data import labelled_trials
 
 CASES = [
     Case(
-        StateStatistics(MicrostateKMeans(3, n_init=1, random_state=0), sfreq=100),
+        StateStatistics(MicrostateKMeans(3, n_init=1, half_window=3, random_state=0), sfreq=100),
         labelled_trials,
         "transform",
         options={

@@ -1,0 +1,59 @@
+"""Electrode pops: a few outsized samples of one electrode, which would take a map."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.special import betaincinv
+
+from .._core.typing import Array
+from ._fields import spread_evenly
+from ._samples import Samples
+
+# A pop has this many times the median power, of which one electrode holds at least this share.
+_POWER, _SHARE = 4.0, 0.7
+# An electrode that does so for more of the time is part of the signal, or a bad channel.
+_RARE = 0.1
+# Pops have swayed a map if they make up this share of what it explains.
+_SWAY = 0.1
+
+
+def find_pops(samples: Samples, maps: Array, explained: Array) -> tuple[Array, Array]:
+    """Return the places of the pops among `samples` and the channel of each, if they have swayed a map.
+
+    `explained` is the sum of squares that each of `maps` explains.
+    """
+    fields, power, n_channels = samples.fields, samples.power, maps.shape[1]
+    none = np.zeros(0, dtype=np.int64)
+    loud = np.flatnonzero(power > _POWER * np.median(power[spread_evenly(len(power), 2000)]))
+    if n_channels < 4 or power[loud].sum() <= _SWAY * explained.min():
+        return none, none
+
+    def describe(rows: Array) -> Array:
+        squares, projections = rows**2, (rows @ maps.T) ** 2
+        return np.column_stack(
+            [pick(x, axis=1) for x in (squares, projections) for pick in (np.argmax, np.max)]
+        )
+
+    channels, peaks, states, fits = fields.take(samples.chosen[loud], describe, 4).T
+    channels, states = channels.astype(np.int64), states.astype(np.int64)
+    # With few electrodes any field is like that of one: ask for what 1 random field in 100 would reach.
+    share = max(_SHARE, betaincinv(0.5, (n_channels - 2) / 2, 1 - 0.01 / n_channels))
+    is_pop = peaks * n_channels / (n_channels - 1) > share * power[loud]
+    is_pop &= np.bincount(channels[is_pop], minlength=n_channels)[channels] <= _RARE * len(power)
+    if not (np.bincount(states[is_pop], fits[is_pop], len(maps)) > _SWAY * explained).any():
+        return none, none
+    return loud[is_pop], channels[is_pop]
+
+
+def warn_of_pops(channels: Iterable[int], ch_names: list[str] | None) -> None:
+    """Name the channels of the pops that were left out."""
+    if channels := list(channels):
+        listed = ", ".join(
+            ch_names[channel] if ch_names else str(channel) for channel in sorted(set(channels))
+        )
+        warnings.warn(
+            f"Channel {listed} alone made the field in {len(channels)} outsized sample(s), which were left "
+            "out of the fit as artefacts. Mark them as bad, as with MarkArtifacts, or they will get labels.",
+            stacklevel=5,
+        )
