@@ -198,7 +198,7 @@ class HardwareReader(TrialTableTransformer):
             fill(cuts[0])
         else:
             map_threads(fill, cuts, _MAX_THREADS)
-        facts = self._facts(cuts, _own_table(X, list(sources))).with_marks(_marks(cuts, len(X)))
+        facts = self._facts(cuts, _own_table(X, sources)).with_marks(_marks(cuts, len(X)))
         return attach_each(epochs, facts) if self.tmax is None else attach(epochs, facts, "trials")
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -327,11 +327,12 @@ def _marks(cuts: Sequence[_Cut], n_rows: int) -> list[Marks] | None:
     return [by_row[row] for row in range(n_rows)]
 
 
-def _own_table(X: pd.DataFrame, sources: Sequence[Source]) -> pd.DataFrame:
+def _own_table(X: pd.DataFrame, sources: dict[Source, list[int]]) -> pd.DataFrame:
     """Copy the rows. A stream is replaced by its name, since it can neither be pickled nor be kept open."""
     table = X.copy()
-    if not all(isinstance(source, TrialSource) for source in sources):
-        table["source"] = sources[0].name if len(sources) == 1 else X["source"].map(str)
+    for source, rows in sources.items():
+        for row in () if isinstance(source, TrialSource) else rows:
+            table.iat[row, X.columns.get_loc("source")] = source.name
     return table
 
 
