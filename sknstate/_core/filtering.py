@@ -28,6 +28,9 @@ _MAX_RESAMPLING_FACTOR = 1000
 _MAX_UPSAMPLING, _MAX_DOWNSAMPLING = 1000, 100_000
 _MAX_HARMONICS = 10_000
 _TAPS_PER_FACTOR = 20
+_MAX_TILE_PERIOD = 2**15
+_LEAST_TILE_OUTPUTS = 24
+_CACHED_VALUES = 2**16
 _BLOCK_ROWS = 32
 # With fewer rows the kernel has nothing to vectorise over, and SciPy is faster.
 _LEAST_KERNEL_ROWS = 4
@@ -168,6 +171,13 @@ def resample(
     if causal or up == down:
         return CausalResampler(up, down)(data)
     data = np.asarray(data, dtype=np.float64)
+    # A product would spread a missing sample over a whole tile, and a large ratio's matrix is mostly zeros.
+    if (
+        up * down <= _MAX_TILE_PERIOD
+        and data.shape[-1] > resampler_reach(up, down)
+        and np.isfinite(data).all()
+    ):
+        return _resample_in_tiles(data, up, down)
     origin = _first_finite(data)
     taps = _anti_alias_taps(up, down, causal=False) / up  # SciPy multiplies by `up`
     padding = "antireflect" if data.shape[-1] > 1 else "edge"
@@ -240,6 +250,39 @@ def _anti_alias_taps(up: int, down: int, causal: bool) -> Array:
     # With the same gain in each phase, an offset or a slow drift leaves no ripple.
     phase = np.arange(len(taps)) % up
     return taps / np.bincount(phase, taps)[phase]
+
+
+@lru_cache(16)
+def _tile_matrix(up: int, down: int) -> tuple[Array, int]:
+    """Return what takes a tile of old samples, with a rim on each side, to its new ones; and that rim."""
+    taps = _anti_alias_taps(up, down, causal=False)
+    rim = math.ceil(len(taps) // 2 / up)
+    n_periods = max(math.ceil(_LEAST_TILE_OUTPUTS / up), math.ceil(2 * rim / down))
+    old, new = np.ogrid[-rim : n_periods * down + rim, : n_periods * up]
+    lags = new * down - old * up + len(taps) // 2
+    return np.where((lags >= 0) & (lags < len(taps)), taps.take(lags, mode="clip"), 0), rim
+
+
+def _resample_in_tiles(data: Array, up: int, down: int) -> Array:
+    """Do as ``scipy.signal.resample_poly`` with ``padtype="antireflect"``, but by products of matrices."""
+    (matrix, rim), n_times = _tile_matrix(up, down), data.shape[-1]
+    rows, hop = data.reshape(-1, n_times), len(matrix) - 2 * rim
+    resampled, n_tiles = np.empty((len(rows), -(-n_times * up // down))), math.ceil(n_times / hop)
+
+    def resample_block(block: slice) -> None:
+        origin = rows[block, :1]
+        padded = np.zeros((len(origin), (n_tiles + 1) * hop))
+        centered = np.subtract(rows[block], origin, out=padded[:, rim : rim + n_times])
+        padded[:, :rim] = -centered[:, rim:0:-1]
+        padded[:, rim + n_times : 2 * rim + n_times] = 2 * centered[:, -1:] - centered[:, -2 : -rim - 2 : -1]
+        tiles = padded.reshape(len(padded), -1, hop)
+        new = tiles[:, :-1] @ matrix[:hop]
+        new += tiles[:, 1:, : 2 * rim] @ matrix[hop:]
+        np.add(new.reshape(len(new), -1)[:, : resampled.shape[1]], origin, out=resampled[block])
+
+    size = max(1, _CACHED_VALUES // n_times)
+    map_threads(resample_block, [slice(row, row + size) for row in range(0, len(rows), size)])
+    return resampled.reshape(*data.shape[:-1], -1)
 
 
 def _dc_gain(sections: Array) -> float:

@@ -16,7 +16,7 @@ Span = tuple[int, int]
 Piece = tuple[int, Array]
 
 # The most values that are worked on at once.
-BLOCK_VALUES = 2**20
+BLOCK_VALUES = 2**19
 # Up to here causal filters run from the very start, which gives a live stream's result to the last bit.
 _EXACT_VALUES = 2**26
 

@@ -9,14 +9,14 @@ import numpy as np
 from .._core.marks import Marks
 from .._core.storage import is_on_disk, limit_bytes
 from .._core.typing import Array
-from ._blocks import BLOCK_VALUES, Blocks, Piece, Span
+from ._blocks import Blocks, Piece, Span
 from ._cache import cache
 from ._conditioning import Conditioner, FilterRun
 from ._recording import Recording
 from ._scaling import WindowMoments
 
 # A recording of up to so many values is conditioned in one piece, whichever rows are asked for.
-_SHORT_VALUES = 2 * BLOCK_VALUES
+_SHORT_VALUES = 2**21
 
 
 class ConditionedSignal(Protocol):

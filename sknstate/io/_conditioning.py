@@ -6,7 +6,7 @@ Files and streams go through the same code, which is why their causal results ar
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -107,6 +107,10 @@ class Conditioner:
         if self.settings.causal:
             return CausalResampler(self.up, self.down, sample)
         return partial(resample_stretch, start=sample, sfreq=self.header.sfreq, new_sfreq=self.settings.sfreq)
+
+
+# A search fits on the same sources again and again. A header stands for one version of its source.
+conditioner_for = lru_cache(64)(Conditioner)
 
 
 class FilterRun:

@@ -33,7 +33,7 @@ class Mixer:
     bads : list of str
         The channels that are used as they are, though the source marks them bad.
     ch_types : list of str
-    positions : ndarray of shape (n_channels, 3)
+    positions : ndarray of shape (n_channels, 3), or None
     unit : str
         The unit that the channels share, or "" if it is unknown or they differ.
     """
@@ -64,24 +64,26 @@ class Mixer:
         self.ch_types = [header.ch_types[index] for index in like]
         units = {header.units[index] for index in like}
         self.unit = units.pop() if len(units) == 1 else ""
-        self.positions = np.full((len(like), 3), np.nan)
+        self.positions = None
         if header.positions is not None:
-            is_present = np.array([name in found for name in montage.channels])
-            self.positions[is_present] = header.positions[like][is_present]
+            is_present = np.array([[name in found] for name in montage.channels])
+            self.positions = np.where(is_present, header.positions[like], np.nan)
 
     def __call__(self, data: Array) -> Array:
         """Mix the `needed` channels, (n_needed, n_times), without writing to them. It may return `data`."""
         if self._changes_nothing:
             return data
-        # Row by row, since a mean or a product of matrices adds in an order that depends on the chunk's size.
         if self._weights is not None:
+            # Row by row, since a product of matrices adds in an order that depends on the chunk's size.
             made = np.zeros((len(self._weights), data.shape[1]))
             for weights, row in zip(self._weights.T, self._basis, strict=True):
                 made += weights[:, np.newaxis] * data[row]
             data = np.concatenate([data, made])
-        picked = data[self._picks]
+        picked = data.take(self._picks, axis=0)
         if self._reference:
-            picked -= sum(data[row] for row in self._reference) / len(self._reference)
+            rows = picked if self._reference == self._picks else data.take(self._reference, axis=0)
+            # NumPy adds row by row too, unless there is only one sample.
+            picked -= (rows.sum(axis=0) if rows.shape[1] > 1 else sum(rows)) / len(rows)
         return picked
 
 

@@ -21,7 +21,7 @@ from .._core.threads import map_threads
 from .._core.typing import Array, Mirrored
 from ._channel_choice import choose_channels, spell_channels
 from ._conditioned import ConditionedSignal
-from ._conditioning import Conditioner, Settings
+from ._conditioning import Conditioner, Settings, conditioner_for
 from ._header import ENDLESS, Header
 from ._interpolation import can_interpolate
 from ._mixing import Montage
@@ -156,7 +156,7 @@ class HardwareReader(TrialTableTransformer):
         self.sfreq_ = first.sfreq if self.sfreq is None else check_positive("sfreq", self.sfreq)
         self.positions_ = _first_positions(self.channels_, headers)
         settings = self._settings()
-        conditioners = [Conditioner(settings, header) for header in headers]
+        conditioners = [conditioner_for(settings, header) for header in headers]
         self.unit_ = conditioners[0].mixer.unit
         for conditioner in conditioners:
             self._check_source(conditioner, first.name)
@@ -299,8 +299,9 @@ class HardwareReader(TrialTableTransformer):
     def _facts(self, cuts: Sequence[_Cut], table: pd.DataFrame) -> Facts:
         mixers = [cut.signal.conditioner.mixer for cut in cuts]
         n_bands = len(cuts[0].signal.conditioner.settings.bands)
-        known = [mixer.positions for mixer in mixers] + [getattr(self, "positions_", None)]
-        positions = _merge_positions(known)
+        positions = _merge_positions(
+            [*(mixer.positions for mixer in mixers), getattr(self, "positions_", None)]
+        )
         units = {mixer.unit for mixer in mixers}
         return Facts(
             sfreq=self.sfreq_,

@@ -15,7 +15,7 @@ import numpy as np
 from .._core.base import PublicName
 from ._cache import Value, cache
 from ._conditioned import ConditionedRecording, ConditionedSignal, Parts
-from ._conditioning import Conditioner, Settings
+from ._conditioning import Settings, conditioner_for
 from ._header import Header
 from ._read import companion_files, open_recording
 from ._recording import Recording
@@ -150,7 +150,7 @@ class TrialSource(Source):
     def _conditioned(self, settings: Settings) -> ConditionedSignal:
         version = self._version()
         parts = cache.get(
-            (settings, version), lambda: Parts(Conditioner(settings, self._header(version)), version)
+            (settings, version), lambda: Parts(conditioner_for(settings, self._header(version)), version)
         )
         return ConditionedRecording(parts, partial(self._open, version))
 
@@ -175,7 +175,7 @@ def as_source(item: Any, read_options: Mapping[str, Any] | None = None) -> Trial
 
 def rows_by_source(X: Any) -> dict[Source, list[int]]:
     """Check that `X` is a table of trials, and give the positions of each source's rows."""
-    if not {"source", "onset"} <= set(getattr(X, "columns", ())):
+    if not all(name in getattr(X, "columns", ()) for name in ("source", "onset")):
         got = f"columns {list(X.columns)}" if hasattr(X, "columns") else type(X).__name__
         raise ValueError(
             f"HardwareReader takes a DataFrame with columns 'source' and 'onset', got {got}. "
@@ -185,7 +185,7 @@ def rows_by_source(X: Any) -> dict[Source, list[int]]:
         raise ValueError("X has no trials. Check the selection that produced it.")
     # Objects go by identity, since MNE's compare and hash by reading all their data.
     groups: dict[Any, tuple[Any, list[int]]] = {}
-    for row, item in enumerate(X["source"].to_numpy()):
+    for row, item in enumerate(X["source"].tolist()):
         groups.setdefault(item if isinstance(item, str) else id(item), (item, []))[1].append(row)
     merged: dict[Source, list[int]] = {}
     for item, rows in groups.values():

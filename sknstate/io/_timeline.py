@@ -64,7 +64,7 @@ class Timeline:
         room = self.bounds[segments + 1] - self.bounds[segments] - n_times
         first = self._from_segment(onsets, segments) + round(tmin * self.sfreq)
         # Rounding to a new rate can put an epoch that touches an edge one sample over it.
-        starts = self.bounds[segments] + np.clip(first, 0, room).astype(np.int64)
+        starts = self.bounds[segments] + np.minimum(np.maximum(first, 0), room).astype(np.int64)
         return starts, starts + n_times, inside & (room >= 0)
 
     def spans(self, onsets: Array, tmin: float, ends: Array) -> tuple[Array, Array, Array]:

@@ -8,6 +8,7 @@ from scipy import signal
 from sknstate._core.filtering import (
     CausalFilter,
     CausalResampler,
+    _anti_alias_taps,
     band_pass,
     design_band_pass,
     notch,
@@ -142,3 +143,12 @@ def test_the_causal_filter_starts_in_its_steady_state():
 def test_bad_bands(band, message):
     with pytest.raises(ValueError, match=message):
         band_pass(noise(), SFREQ, band)
+
+
+@pytest.mark.parametrize("new_sfreq", [20, 77, 125, 160, 333, 1000])
+@pytest.mark.parametrize("n_times", [2, 23, 68, 253, 2500])
+def test_resampling_equals_scipy_up_to_the_edges(new_sfreq, n_times):
+    data, (up, down) = noise()[:, :n_times] + 50, resampling_factors(SFREQ, new_sfreq)
+    taps = _anti_alias_taps(up, down, causal=False) / up
+    expected = signal.resample_poly(data, up, down, axis=-1, window=taps, padtype="antireflect")
+    np.testing.assert_allclose(resample(data, SFREQ, new_sfreq), expected, rtol=1e-12)

@@ -50,7 +50,8 @@ def test_nothing_rings_out_of_a_bad_span(value, settings, causal):
     clean, spoiled = make_recording(events=EVENTS), make_recording(events=EVENTS)
     spoiled.data[:, 761:841] = spoiled.data[1, 1400] = value
     expected, actual = (
-        whole(one, causal=causal, reference="average", standardize=True, **settings) for one in (clean, spoiled)
+        whole(one, causal=causal, reference="average", standardize=True, **settings)
+        for one in (clean, spoiled)
     )
     assert 0.04 < actual.bad.mean() < 0.045
     np.testing.assert_allclose(actual[:, ~actual.bad], expected[:, ~actual.bad], rtol=0, atol=1e-12)
@@ -98,7 +99,9 @@ def test_rows_are_read_to_their_end_across_joins():
 @pytest.mark.parametrize("sfreq", [64, 77, 333])
 def test_a_resampled_recording_is_its_segments_end_to_end(sfreq):
     recording = make_recording(joins=[701, 1103])
-    parts = [whole(Recording(part, 200), sfreq=sfreq) for part in np.split(recording.data, [701, 1103], axis=1)]
+    parts = [
+        whole(Recording(part, 200), sfreq=sfreq) for part in np.split(recording.data, [701, 1103], axis=1)
+    ]
     np.testing.assert_array_equal(whole(recording, sfreq=sfreq), np.hstack(parts))
 
 
