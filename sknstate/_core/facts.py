@@ -25,7 +25,7 @@ class Facts:
         In metres, in MNE's head coordinates; NaN for a channel that has none.
     unit : str
     marks : list of Marks
-        One for each trial; None if no trial has a bad sample or a break.
+        One for each trial. None stands for no bad sample and no break.
     table : DataFrame
         The table that the trials came from.
     table_rows : ndarray of int, shape (n_trials,)
@@ -70,9 +70,11 @@ class Facts:
         return replace(self, ch_names=ch_names, ch_types=None, positions=None, unit="")
 
     def with_marks(self, marks: Sequence[Marks] | None) -> Self:
-        """Replace the marks."""
-        is_clean = marks is None or all(trial.is_clean for trial in marks)
-        return replace(self, marks=None if is_clean else list(marks or ()))
+        """Replace the marks. Clean ones are kept only if nothing else is known, so that `bad` can be asked."""
+        unmarked = replace(self, marks=None)
+        if marks is None or (all(trial.is_clean for trial in marks) and not unmarked.is_empty):
+            return unmarked
+        return replace(self, marks=list(marks))
 
     def moved(self, move: Callable[[Marks], Marks], *, rate: float = 1.0, delay: float = 0.0) -> Self:
         """Return the facts after a step that changes the times.

@@ -81,6 +81,7 @@ def test_a_short_trial_that_is_all_artefact_is_judged_by_the_others():
     model = MarkArtifacts().fit(X)
     assert_array_equal(model.transform(X).bad.mean(axis=1), np.isin(np.arange(20), [3, 7]))
     assert model.transform(X[3:4]).bad.all()
+    assert not model.transform(X[:2])[1].bad.any()
 
 
 def test_a_dead_channel_marks_nothing_and_a_long_flat_end_only_itself():
