@@ -1,0 +1,93 @@
+"""A start that different seeds agree on: the best of many mixtures of short windows.
+
+States that differ in covariance have many optima of nearly equal likelihood, and a small sample cannot tell
+which is best. A window is summed up once, by its mean products. After that an iteration for dozens of
+mixtures, over all the data, is two matrix products.
+"""
+
+import numpy as np
+
+from ..._core.threads import map_threads
+from ..._core.typing import Array
+from .._fitting import Source
+
+WINDOW = 16
+# A window's evidence counts as this many time points: its own are neither independent nor all of one state.
+_WEIGHT = 4.0
+_MOST_WINDOWS, _MOST_DIRECTIONS = 20_000, 40
+# Each heat's number of mixtures, and of iterations. They run in fixed groups, whatever the threads.
+_HEATS = ((48, 8), (12, 14), (4, 50))
+_GROUPS = 2
+_RIDGE = 1e-4
+
+
+def read_windows(source: Source) -> Array:
+    """Return windows of good samples, evenly spread over the data: (n_windows, n_channels, WINDOW)."""
+    edges = np.append(0, np.cumsum(source.stretch_lengths // WINDOW))
+    count = min(edges[-1], _MOST_WINDOWS)
+    chosen = np.arange(count) * edges[-1] // max(count, 1)
+    owners = edges.searchsorted(chosen, "right") - 1
+    starts = WINDOW * (chosen - edges[owners])
+    parts = [(owner, slice(start, start + WINDOW)) for owner, start in zip(owners, starts, strict=True)]
+    return np.array(source.read(parts), dtype=np.float64).reshape(count, len(source.center), WINDOW)
+
+
+def cluster_windows(
+    windows: Array, n_states: int, zero_mean: bool, generator: np.random.Generator, n_jobs: int | None
+) -> Array:
+    """Give each window its component in the best mixture of Gaussians found, (n_windows,)."""
+    mixtures = _Mixtures(windows, zero_mean)
+    labels = generator.integers(n_states, size=(_HEATS[0][0], 1, len(windows)))
+    weights = (labels == np.arange(n_states)[:, np.newaxis]).astype(np.float32)
+    for n_mixtures, n_steps in _HEATS:
+        groups = np.array_split(weights[:n_mixtures], _GROUPS)
+        results = map_threads(lambda group, n_steps=n_steps: mixtures.improve(group, n_steps), groups, n_jobs)
+        objectives, weights = map(np.concatenate, zip(*results, strict=True))
+        weights = weights[np.argsort(-objectives.round(5), kind="stable")]
+    return weights[0].argmax(axis=0)
+
+
+class _Mixtures:
+    """EM for several mixtures at once. Single precision is ample for a start.
+
+    Means need no case of their own: a constant added as a channel puts them into the products, and a
+    zero-mean Gaussian of that longer vector has the same likelihood, up to a constant.
+    """
+
+    def __init__(self, windows: Array, zero_mean: bool) -> None:
+        center = 0.0 if zero_mean else windows.mean(axis=(0, 2))[:, np.newaxis]
+        parts = np.array_split(windows, -(-len(windows) // 512))
+        covariance = sum(np.tensordot(part - center, part - center, ([0, 2], [0, 2])) for part in parts)
+        variances, axes = np.linalg.eigh(covariance / (len(windows) * WINDOW))
+        kept = np.flatnonzero(variances > 1e-10 * variances[-1])[-_MOST_DIRECTIONS:]
+        whitener = (axes[:, kept] / np.sqrt(variances[kept])).T
+        self.size = len(kept) + (not zero_mean)
+        self.rows, self.columns = np.triu_indices(self.size)
+
+        def products(part: Array) -> Array:
+            white = np.ones((len(part), self.size, WINDOW), dtype=np.float32)
+            white[:, : len(kept)] = whitener @ (part - center)
+            return (white @ white.mT)[:, self.rows, self.columns] / WINDOW
+
+        self.products = np.concatenate([products(part) for part in parts])
+
+    def improve(self, weights: Array, n_steps: int) -> tuple[Array, Array]:
+        """Iterate from `weights`, (n_mixtures, n_states, n_windows); return objectives and new weights."""
+        for _ in range(n_steps):
+            table = self._log_likelihoods(weights.reshape(-1, len(self.products))).reshape(weights.shape)
+            top = table.max(axis=1, keepdims=True)
+            weights = np.exp(np.maximum(table - top, -30.0))  # smaller weights would slow the products down
+            totals = weights.sum(axis=1, keepdims=True)
+            weights /= totals
+        return (top + np.log(totals)).mean(axis=(1, 2), dtype=np.float64), weights
+
+    def _log_likelihoods(self, weights: Array) -> Array:
+        # Each component also gets one window of average data, which keeps it from collapsing.
+        counts = weights.sum(axis=1, dtype=np.float64) + 1
+        moments = np.empty((len(weights), self.size, self.size))
+        moments[:, self.rows, self.columns] = moments[:, self.columns, self.rows] = weights @ self.products
+        covariances = (moments + np.eye(self.size)) / counts[:, np.newaxis, np.newaxis] + _RIDGE * np.eye(self.size)
+        precisions = np.linalg.inv(covariances)[:, self.rows, self.columns]
+        slopes = np.where(self.rows == self.columns, -0.5, -1.0) * _WEIGHT * precisions
+        intercepts = np.log(counts) - 0.5 * _WEIGHT * np.linalg.slogdet(covariances)[1]
+        return slopes.astype(np.float32) @ self.products.T + intercepts.astype(np.float32)[:, np.newaxis]
