@@ -72,7 +72,8 @@ def make_state_pipeline(
     kind : {"embedded", "envelope"}, default="embedded"
         "embedded" states have zero mean, and differ in the covariance of 9 successive samples of all
         channels: in spectra and phase relations (Vidaurre et al. 2018). "envelope" states differ in the mean
-        and covariance of the channels' log-amplitudes, smoothed over 0.1 s (after Baker et al. 2014).
+        and covariance of ten components of the log-amplitudes, smoothed over 0.1 s (after Baker et al.
+        2014). With many more components, those states become the subjects.
     band : (low, high), default=(4, 30)
         In Hz. The rate is 80 Hz, or 8/3 of `high` if that is more; ``sfreq=`` sets another.
     random_state : int, RandomState or None
@@ -126,7 +127,8 @@ def make_microstate_pipeline(
     """
     sfreq = max(125.0, math.ceil(4 * (check_band(band)[1] or 0)))
     steps = _whole_recordings({"band": band, "sfreq": sfreq} | reader_params)
-    return Pipeline([*steps, ("model", MicrostateKMeans(n_clusters, peaks=True, random_state=random_state))])
+    model = MicrostateKMeans(n_clusters, peaks=True, group_by="auto", random_state=random_state)
+    return Pipeline([*steps, ("model", model)])
 
 
 def _whole_recordings(reader_params: dict[str, Any]) -> list[tuple[str, Any]]:

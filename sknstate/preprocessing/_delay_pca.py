@@ -40,7 +40,8 @@ class DelayPCA(BlockTransformer):
     n_delays : int, default=9
         Successive samples of each channel in a vector. With 1 this is plain PCA.
     n_components : int, optional
-        By default two for each channel, up to 40. Never more than the rank of the data.
+        By default the least of 40, two for each channel and ten for each delay. Never more than the rank of
+        the data.
     whiten : bool, default=True
         Scale each component to unit variance.
 
@@ -101,7 +102,7 @@ class DelayPCA(BlockTransformer):
                 "n_delays, and the sampling rate with it to span the same time."
             )
         if self.n_components is None:
-            return min(_MOST_BY_DEFAULT, 2 * signals.n_channels, n_features)
+            return min(_MOST_BY_DEFAULT, 2 * signals.n_channels, 10 * n_delays, n_features)
         if check_integer("n_components", self.n_components) > n_features:
             raise ValueError(
                 f"n_components is {self.n_components}, but {n_delays} delays of {signals.n_channels} "

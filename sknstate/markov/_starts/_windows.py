@@ -86,7 +86,9 @@ class _Mixtures:
         counts = weights.sum(axis=1, dtype=np.float64) + 1
         moments = np.empty((len(weights), self.size, self.size))
         moments[:, self.rows, self.columns] = moments[:, self.columns, self.rows] = weights @ self.products
-        covariances = (moments + np.eye(self.size)) / counts[:, np.newaxis, np.newaxis] + _RIDGE * np.eye(self.size)
+        covariances = (moments + np.eye(self.size)) / counts[:, np.newaxis, np.newaxis] + _RIDGE * np.eye(
+            self.size
+        )
         precisions = np.linalg.inv(covariances)[:, self.rows, self.columns]
         slopes = np.where(self.rows == self.columns, -0.5, -1.0) * _WEIGHT * precisions
         intercepts = np.log(counts) - 0.5 * _WEIGHT * np.linalg.slogdet(covariances)[1]
