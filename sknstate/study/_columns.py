@@ -7,25 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.tables import require_columns
+
 PER_STATE = ("coverage", "duration", "occurrence", "interval")
 SWITCHING = "switching_rate"
-SECONDS = "labelled_seconds"
+SECONDS, TRIALS = "labelled_seconds", "n_trials"
 # A column of the rows gets this prefix if a result needs its name.
 ROW_PREFIX = "row_"
 _TRANSITION = re.compile(r"to_\d+")
-
-
-def require_columns(table: Any, names: Iterable[str], what: str = "The table") -> None:
-    """Raise an error that lists the columns, unless `table` is a DataFrame with rows and all of `names`."""
-    if not isinstance(table, pd.DataFrame):
-        raise TypeError(f"{what} must be a DataFrame, got {type(table).__name__}.")
-    if missing := [name for name in names if name not in table.columns]:
-        raise ValueError(
-            f"{what} has no column {missing[0]!r}. Add it, or choose among: "
-            f"{', '.join(map(str, table.columns))}."
-        )
-    if table.empty:
-        raise ValueError(f"{what} has no rows. Check the selection that produced it.")
 
 
 def as_names(names: str | Iterable[str] | None) -> list[str]:
@@ -82,12 +71,14 @@ def numbers(values: Any) -> Any:
 def pool(table: pd.DataFrame, keys: list[Any], statistics: list[str]) -> pd.DataFrame:
     """Average the rows that share `keys`, as if their labels had been summarized together.
 
-    A row weighs as its labelled seconds, or for what is measured per visit as its visits. Without those
-    columns rows weigh the same.
+    A row weighs as its labelled seconds, for what is measured per visit as its visits, and around events as
+    its trials. Without those columns rows weigh the same.
     """
     values = numbers(table[statistics])
     weights = np.ones_like(values)
-    if SECONDS in table:
+    if TRIALS in table and statistics == ["probability"]:
+        weights *= numbers(table[[TRIALS]])
+    elif SECONDS in table:
         weights *= numbers(table[[SECONDS]])
         if "occurrence" in table:
             per_visit = np.isin(statistics, ["duration", "interval", *transition_columns(table)])
@@ -99,3 +90,10 @@ def pool(table: pd.DataFrame, keys: list[Any], statistics: list[str]) -> pd.Data
         for part in (np.nan_to_num(values) * weights, weights)
     )
     return sums / totals
+
+
+def beside_rows(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """Put each of the rows, as many as `results` has, before its result."""
+    taken = {*results.columns, *PER_STATE, SECONDS, "probability"}
+    renamed = rows.rename(columns=lambda name: f"{ROW_PREFIX}{name}" if name in taken else name)
+    return pd.concat([renamed.reset_index(drop=True), results.reset_index(drop=True)], axis=1)

@@ -12,9 +12,10 @@ from sklearn.utils import check_random_state
 
 from .._core.parameters import check_integer, check_option
 from .._core.sequences import divide
+from .._core.tables import require_columns
 from .._core.threads import serial_blas
 from .._core.typing import Array, Seed
-from ._columns import SWITCHING, as_names, choose_statistics, pool, require_columns
+from ._columns import SWITCHING, as_names, choose_statistics, pool
 from ._design import Design, complete_rows, is_continuous, make_design, order_levels
 from ._regression import Estimates, Regression, cell_weights, regressions
 
