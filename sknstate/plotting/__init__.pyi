@@ -15,3 +15,12 @@ from ._microstates import plot_field_power as plot_field_power
 from ._microstates import plot_microstate_maps as plot_microstate_maps
 from ._silent_period import plot_silent_period as plot_silent_period
 from ._silent_period import plot_sweeps as plot_sweeps
+from ._study import plot_around_events as plot_around_events
+from ._study import plot_effects as plot_effects
+from ._study import plot_occupancy as plot_occupancy
+from ._study import plot_stability as plot_stability
+from ._study import plot_state_statistics as plot_state_statistics
+from ._study_page import write_study_page as write_study_page
+from ._study_states import plot_own_maps as plot_own_maps
+from ._study_states import plot_state_maps as plot_state_maps
+from ._study_states import plot_state_spectra as plot_state_spectra
