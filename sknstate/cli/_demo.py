@@ -1,6 +1,7 @@
-"""``sknstate demo``: the five analyses on simulated recordings, whose truth is known."""
+"""``sknstate demo``: every analysis on simulated recordings, whose truth is known."""
 
 import argparse
+import shutil
 import tempfile
 
 import numpy as np
@@ -9,16 +10,19 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
 
-from .. import datasets, plotting
+from .. import datasets, plotting, study
 from ..gtm import TrialSubgroups, subgroup_time_frequency
 from ..imagery import CSPTransformer, GMMDimClassifier
-from ..io import HardwareReader, find_trials
+from ..io import HardwareReader, find_recordings, find_trials
 from ..markov import HMFA, GaussianHMM
 from ..microstates import MicrostateKMeans
+from ..pipelines import make_state_pipeline
 from ..preprocessing import BandPower, DelayEmbedding
 from ..silent_period import DaskalakisCSP, GarveyCSP, WPIVSegmenter
 from ..states import StateStatistics
-from ._report import Report
+from ._report import Report, require_free
+
+_STUDY_FOLDER = "simulated_study"
 
 
 def run(args: argparse.Namespace) -> int:
@@ -29,7 +33,9 @@ def run(args: argparse.Namespace) -> int:
         "embedded_eeg": ("Subgroups of EEG trials (Vellido et al. 2004)", _embedded_eeg),
         "silent_period": ("Cortical silent period (Olier et al. 2011)", _silent_period),
         "microstates": ("Microstates (Biasiucci et al. 2011)", _microstates),
+        "study": ("A study of two groups, from a BIDS folder", _study),
     }
+    require_free(args.out, [_STUDY_FOLDER], args.overwrite)
     report = Report(args.out, "sknstate on simulated recordings", analyses, args.overwrite)
     for name, (title, analyse) in analyses.items():
         print(title, flush=True)
@@ -140,3 +146,28 @@ def _microstates(report: Report) -> pd.DataFrame:
     field_power = plotting.plot_field_power(data.X, model.predict(data.X), data.sfreq)
     report.figure("field_power", field_power, "One trial's global field power, coloured by map.")
     return by_trial.mean().rename_axis("statistic").reset_index(name="mean_over_trials")
+
+
+def _study(report: Report) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        datasets.write_study(folder, random_state=1)
+        recordings = find_recordings(folder)
+        pipe = make_state_pipeline(4, random_state=0).fit(recordings)
+        summary = study.summarize(pipe, recordings)
+        spectra, maps = study.state_spectra(pipe, recordings), study.state_maps(pipe, recordings)
+        shutil.copytree(
+            folder, report.folder / _STUDY_FOLDER, dirs_exist_ok=True, copy_function=shutil.copyfile
+        )
+    comparison = study.compare(summary, "group", statistics=["coverage", "duration"], random_state=0)
+
+    report.text(
+        "Four rhythms take turns in 8 controls and 8 patients, whose visits to the 10 Hz one last 0.09 s "
+        f"longer. The recordings are in the folder {_STUDY_FOLDER}, beside this page. For the full analysis, "
+        f"run: sknstate states {_STUDY_FOLDER} --n-states 4 --compare group --out results"
+    )
+    report.figure("study_spectra", plotting.plot_state_spectra(spectra), "Each state's spectrum.")
+    report.figure("study_maps", plotting.plot_state_maps(maps), "Its power against that of all states.")
+    report.figure(
+        "study_effects", plotting.plot_effects(comparison), "The differences, with corrected p-values."
+    )
+    return comparison

@@ -17,9 +17,7 @@ def run(args: argparse.Namespace) -> int:
     status = 0
     for file in list_files(args):
         with attempt(file) as outcome:
-            facts = _describe(
-                read_recording(file, preload=False, **read_options(args)), getattr(args, "scan", False)
-            )
+            facts = _describe(read_recording(file, preload=False, **read_options(args)), args.scan)
             print(printable(file))
             for label, text in facts:
                 print(

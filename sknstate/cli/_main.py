@@ -3,7 +3,7 @@
 import argparse
 import importlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .. import __version__
@@ -24,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0 if all went well, 1 if a file failed, and 2 if the command could not run.
     """
     args = build_parser().parse_args(argv)
-    command = importlib.import_module(f"._{args.command.replace('-', '_')}", __package__)
+    module = getattr(args, "module", args.command.replace("-", "_"))
+    command = importlib.import_module(f"._{module}", __package__)
     try:
         return command.run(args)
     except OSError as error:
@@ -42,8 +43,12 @@ def build_parser() -> argparse.ArgumentParser:
         # An abbreviation that works today would stop working when a flag is added.
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    _add_output_arguments(add_command("demo", "Run all five analyses on simulated recordings."))
-    add_file_arguments(add_command("info", "Say what a recording holds."))
+    _add_output_arguments(add_command("demo", "Run every analysis on simulated recordings."))
+    info = add_command("info", "Say what a recording holds.")
+    info.add_argument(
+        "--scan", action="store_true", help="read the samples too, and name flat channels and those with gaps"
+    )
+    add_file_arguments(info)
 
     silent = add_command(
         "silent-period", "Measure the cortical silent period in recordings of TMS-evoked EMG."
@@ -73,7 +78,67 @@ def build_parser() -> argparse.ArgumentParser:
         help="most signal after a stimulus (default: 0.6)",
     )
     add_file_arguments(silent)
+
+    states = add_command("states", "Find the hidden Markov states of a study, and which of them differ.")
+    _add_study_arguments(states, n_states=6, band="4 30")
+    states.add_argument(
+        "--kind",
+        choices=["embedded", "envelope"],
+        default="embedded",
+        help="whether states differ in spectra and phase relations (default), or in amplitude",
+    )
+    microstates = add_command("microstates", "Find the EEG microstates of a study, and which of them differ.")
+    _add_study_arguments(microstates, n_states=4, band="2 20")
     return parser
+
+
+def _add_study_arguments(parser: argparse.ArgumentParser, n_states: int, band: str) -> None:
+    parser.set_defaults(module="study")
+    parser.add_argument(
+        "folder", type=Path, metavar="FOLDER", help="a BIDS folder, or a folder of recordings"
+    )
+    _add_output_arguments(parser)
+    add = parser.add_argument
+    add("--compare", metavar="COLUMN", help="a column to compare by, such as group, age, task or event")
+    add("--covariate", action="append", metavar="COLUMN", help="a column to adjust for; repeatable")
+    add("--level", action="append", help="a level to compare, the baseline first; repeatable (default: all)")
+    add("--task", action="append", help="a BIDS task to use; repeatable (default: all)")
+    add("--files", metavar="PATTERN", help="use only the files of such names, such as '*_rest.edf'")
+    add("--table", type=Path, metavar="FILE", help="a CSV or TSV file of more columns, by file or by subject")
+    add(
+        "--event",
+        action="append",
+        help="summarize the trials of this event, not whole recordings; repeatable",
+    )
+    add(
+        "--window",
+        nargs=2,
+        type=float,
+        metavar=("START", "STOP"),
+        help="a trial's seconds from its event (default: the event's duration)",
+    )
+    add("--channel", action="append", help="a channel to use; repeatable (default: the brain channels)")
+    add("--n-states", type=_at_least(2), default=n_states, metavar="N", help=f"default: {n_states}")
+    add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help=f"in Hz (default: {band})")
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="of the fit and the tests (default: 0)")
+    add(
+        "--stability",
+        type=_at_least(0),
+        default=1,
+        metavar="N",
+        help="refits from another seed, and on halves of the subjects; 0 for none (default: 1)",
+    )
+    add("--sfreq", type=float, help="sampling rate in Hz, for files that do not say")
+    add("--unit", help="unit of the numbers, such as uV, for files that do not say")
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not minimum <= int(text) < 2**32:
+            raise argparse.ArgumentTypeError(f"must be from {minimum} to {2**32 - 1}")
+        return int(text)
+
+    return whole_number
 
 
 def _add_output_arguments(parser: argparse.ArgumentParser) -> None:

@@ -33,11 +33,9 @@ class Report:
     def __init__(
         self, folder: Path, title: str, tables: Iterable[str], overwrite: bool, inputs: Iterable[str] = ()
     ) -> None:
-        outputs = [folder / "index.html", folder / "figures", *(folder / f"{name}.csv" for name in tables)]
-        if read := {Path(file).resolve() for file in inputs} & {path.resolve() for path in outputs}:
-            raise FileExistsError(f"{read.pop()} is an input, and would be replaced. Choose another --out.")
-        if not overwrite and (taken := [path for path in outputs if path.exists() or path.is_symlink()]):
-            raise FileExistsError(f"{taken[0]} exists already. Choose another --out, or add --overwrite.")
+        require_free(
+            folder, ["index.html", "figures", *(f"{name}.csv" for name in tables)], overwrite, inputs
+        )
         (folder / "figures").mkdir(parents=True, exist_ok=True)
         matplotlib.use("Agg")
         self.folder = folder
@@ -71,10 +69,7 @@ class Report:
 
     def table(self, name: str, table: pd.DataFrame, shown: pd.DataFrame | None = None) -> None:
         """Write a table as CSV, and show it, or the part `shown`, with a link to the file."""
-        # The byte-order mark tells Excel that the file is UTF-8.
-        table.map(_as_text).to_csv(
-            self.folder / f"{name}.csv", index=False, encoding="utf-8-sig", float_format="%.6g"
-        )
+        write_csv(table, self.folder / f"{name}.csv")
         shown = table if shown is None else shown
         if not shown.empty:
             cells = shown.map(lambda value: printable(value) if isinstance(value, str) else value)
@@ -91,6 +86,26 @@ class Report:
             f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n', "utf-8"
         )
         return page
+
+
+def require_free(
+    folder: Path, names: Iterable[str], overwrite: bool, inputs: Iterable[str | Path] = ()
+) -> None:
+    """Refuse to write these names into `folder` if one is an input, or exists and may not be replaced."""
+    outputs = [folder / name for name in names]
+    if read := {Path(file).resolve() for file in inputs} & {path.resolve() for path in outputs}:
+        raise FileExistsError(f"{read.pop()} is an input, and would be replaced. Choose another --out.")
+    if not overwrite and (taken := [path for path in outputs if path.exists() or path.is_symlink()]):
+        raise FileExistsError(f"{taken[0]} exists already. Choose another --out, or add --overwrite.")
+
+
+def write_csv(table: pd.DataFrame, path: Path, digits: int = 6) -> None:
+    """Write a table that is safe to open in a spreadsheet."""
+    texts = table.select_dtypes(exclude="number")
+    table = table.copy()
+    table[texts.columns] = texts.map(_as_text)
+    # The byte-order mark tells Excel that the file is UTF-8.
+    table.to_csv(path, index=False, encoding="utf-8-sig", float_format=f"%.{digits}g")
 
 
 def _escape(text: str) -> str:

@@ -41,7 +41,7 @@ def make_study(
     seconds : int, default=30
         Length of each recording; at least 5.
     effect : float, default=1.6
-        The patients' visits to state 0 over the controls', in length. 1 is no difference.
+        How many times as long the patients' visits to state 0 are, before tones cut any short. 1 is none.
     random_state : int, RandomState or None
 
     Returns

@@ -48,13 +48,16 @@ def test_the_module_runs_as_a_command():
     assert done.stdout.split() == ["sknstate", sknstate.__version__]
 
 
-def test_demo_shows_five_analyses_that_find_the_truth(tmp_path):
+def test_demo_shows_analyses_that_find_the_truth(tmp_path):
     assert main(["demo", "--out", "."]) == 0
     links = Page(tmp_path / "index.html").links
     assert sorted(links) == sorted(
         path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.[cp][sn][vg]")
     )
-    assert len(list(tmp_path.glob("*.csv"))) == 5
+    assert len(list(tmp_path.glob("*.csv"))) == 6
+    found = pd.read_csv("study.csv").query("statistic == 'duration' and p_corrected < 0.05")
+    assert found["effect"].tolist() == pytest.approx([0.09], abs=0.03)
+    assert len(list(tmp_path.glob("simulated_study/sub-*/eeg/*.edf"))) == 16
     assert pd.read_csv("motor_imagery.csv")["held_out_accuracy"].max() > 0.75
     assert pd.read_csv("ecog_states.csv")["adjusted_rand_index"].min() > 0.9
     silent = pd.read_csv("silent_period.csv").iloc[0]

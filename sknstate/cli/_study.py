@@ -1,0 +1,176 @@
+"""``sknstate states`` and ``sknstate microstates``: from a folder of recordings to a group result."""
+
+import argparse
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+import matplotlib
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from tqdm import tqdm
+
+from .. import __version__, study
+from .._core.tables import require_columns
+from ..pipelines import make_microstate_pipeline, make_state_pipeline
+from ..plotting import write_study_page
+from ._files import attempt, printable
+from ._report import require_free, write_csv
+from ._study_rows import list_recordings, list_trials
+
+_TABLES = ["summary", "subjects", "comparison", "spectra", "maps", "own_maps", "events", "stability"]
+_OUTPUTS = ["index.html", "model.joblib", "settings.json", *(f"{name}.csv" for name in _TABLES)]
+_STATISTICS = ["coverage", "duration", "occurrence", "interval", "switching_rate"]
+# Seconds before and after a trial that its figure shows, and the longest trial that it shows whole.
+_MARGIN, _LONGEST_TRIAL = 0.5, 10.0
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """What has been checked, and is ready for the long work. `rows` are the recordings, or their trials."""
+
+    pipe: Pipeline
+    recordings: pd.DataFrame
+    rows: pd.DataFrame
+    test: dict[str, Any] | None
+
+
+def run(args: argparse.Namespace) -> int:
+    """Check all that can be checked, then do the work, and return the exit status."""
+    require_free(args.out, _OUTPUTS, args.overwrite, [args.table] if args.table else [])
+    with attempt(str(args.folder)) as checking:
+        plan = _make_plan(args)
+    if checking.error:
+        return 2
+    args.out.mkdir(parents=True, exist_ok=True)
+    for name in _OUTPUTS:  # or the results of two runs could be taken for one
+        (args.out / name).unlink(missing_ok=True)
+    settings = _settings(plan, args)
+    (args.out / "settings.json").write_text(json.dumps(settings, indent=2, default=str) + "\n", "utf-8")
+
+    with attempt(str(args.folder)) as working:
+        tables = _analyse(plan, args)
+    if working.error:
+        return 1
+    matplotlib.use("Agg")
+    shown = {
+        f"--{name}": " ".join(map(str, np.ravel(value)))
+        for name, value in settings["arguments"].items()
+        if value is not None
+    }
+    page = write_study_page(
+        args.out / "index.html",
+        **{name: table for name, table in tables.items() if name != "subjects"},
+        by=args.compare,
+        title=f"{args.command.capitalize()} of {args.folder.resolve().name}",
+        notes=list(dict.fromkeys(checking.warnings + working.warnings)),
+        settings=shown | {name: repr(step) for name, step in plan.pipe.steps},
+    )
+    print(printable(f"Open {page}"))
+    return 0
+
+
+def _make_plan(args: argparse.Namespace) -> _Plan:
+    if (args.covariate or args.level) and not args.compare:
+        raise ValueError("--covariate and --level need --compare COLUMN.")
+    if args.window and not (args.event and args.window[0] < args.window[1]):
+        raise ValueError("--window needs --event, and a START before its STOP.")
+    recordings = list_recordings(args)
+    rows = list_trials(recordings, args) if args.event else recordings
+    settings: dict[str, Any] = {"random_state": args.seed, "channels": args.channel} | (
+        {"band": tuple(args.band)} if args.band else {}
+    )
+    if args.command == "states":
+        pipe = make_state_pipeline(args.n_states, args.kind, **settings)
+    else:
+        pipe = make_microstate_pipeline(args.n_states, **settings)
+    clone(pipe[0]).fit(recordings)
+    return _Plan(pipe, recordings, rows, _rehearsed_test(rows, args) if args.compare else None)
+
+
+def _rehearsed_test(rows: pd.DataFrame, args: argparse.Namespace) -> dict[str, Any]:
+    """Return the arguments of `compare`, after trying them on noise for their errors and warnings."""
+    columns = list(dict.fromkeys([args.compare, *(args.covariate or ())]))
+    require_columns(rows, columns, "The table of trials" if args.event else "The table of recordings")
+    if taken := [name for name in columns if name in ("state", *_STATISTICS)]:
+        raise ValueError(f"{taken[0]!r} is also the name of a result. Give it another name, with --table.")
+    by_text = {str(value): value for value in rows[args.compare].dropna().unique().tolist()}
+    levels = args.level and [by_text.get(text, text) for text in args.level]
+    test = {"by": args.compare, "covariates": args.covariate, "levels": levels, "random_state": args.seed}
+    noise = np.random.default_rng(0).random(len(rows))
+    study.compare(rows.assign(state=0, coverage=noise), statistics="coverage", n_permutations=999, **test)
+    return test
+
+
+def _settings(plan: _Plan, args: argparse.Namespace) -> dict[str, Any]:
+    arguments = {name.replace("_", "-"): value for name, value in vars(args).items()}
+    return {
+        "version": __version__,
+        "command": args.command,
+        "folder": args.folder.resolve(),
+        "arguments": {
+            name: value
+            for name, value in arguments.items()
+            if name not in ("command", "module", "folder", "out", "overwrite")
+        },
+        "steps": {name: step.get_params(deep=False) for name, step in plan.pipe.steps},
+        "recordings": list(map(str, plan.recordings["source"])),
+    }
+
+
+def _analyse(plan: _Plan, args: argparse.Namespace) -> dict[str, pd.DataFrame]:
+    pipe, recordings, tables = plan.pipe, plan.recordings, {}
+
+    def keep(name: str, table: pd.DataFrame) -> None:
+        tables[name] = table
+        write_csv(table, args.out / f"{name}.csv", digits=10)
+
+    _fit(pipe, recordings)
+    joblib.dump(pipe, args.out / "model.joblib")
+    tmin, tmax = args.window or (None, None)
+    keep("summary", study.summarize(pipe, plan.rows, tmin=tmin, tmax=tmax, verbose=True))
+    keep("subjects", study.pool_rows(tables["summary"], ["subject", args.compare or "subject"]))
+    if plan.test:
+        keep("comparison", study.compare(tables["summary"], statistics=_STATISTICS, **plan.test))
+    keep("spectra", study.state_spectra(pipe, recordings, verbose=True))
+    keep("maps", study.state_maps(pipe, recordings, verbose=True))
+    if args.event:
+        start, stop = args.window or (0, min(plan.rows["duration"].median(), _LONGEST_TRIAL))
+        window = min(start, 0) - _MARGIN, stop + _MARGIN
+        keep("events", study.around_events(pipe, plan.rows, *window, by=["subject", "event"], verbose=True))
+
+    seconds = tables["summary"].groupby("subject")["labelled_seconds"].sum()
+    usable = recordings[recordings["subject"].isin(seconds.index[seconds > 0])]
+    has_several = usable["subject"].nunique() > 1
+    if has_several:
+        with _quiet_about_little_data():
+            own = study.refit_each(pipe, usable, verbose=True)
+        keep("own_maps", study.state_maps(own, usable, verbose=True))
+    if args.stability:
+        repeats = {"n_seeds": args.stability, "n_splits": args.stability * has_several}
+        keep("stability", study.stability(pipe, usable, **repeats, random_state=args.seed, verbose=True))
+    return tables
+
+
+def _fit(pipe: Pipeline, recordings: pd.DataFrame) -> None:
+    """Do what ``pipe.fit`` does, with a bar that names each step."""
+    X = recordings
+    with tqdm(total=len(pipe), unit=" steps") as bar:
+        for name, step in pipe.steps:
+            bar.set_description(f"Fitting {len(recordings)} recordings: {name}")
+            X = step.fit(X) if step is pipe[-1] else step.fit_transform(X)
+            bar.update()
+
+
+@contextmanager
+def _quiet_about_little_data() -> Iterator[None]:
+    """One subject's lack of a state must not read as a fault of the group's model."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The data (does not support|holds only)")
+        yield
