@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.channels import channel_key
-from ._bids.channels import ENDINGS, with_side_files
+from ._bids.channels import with_side_files
 from ._bids.names import side_files
 from ._decoding import ReadOptions, naming_the_file
 from ._events.side_files import find_event_file, read_event_file
@@ -26,6 +26,8 @@ from ._stimuli import each_channel, find_stimuli
 from ._tables.layout import parse_layout
 from ._text.names import role_of
 from ._units import volts_per
+
+_BIDS_FILES = ("events.tsv", "channels.tsv", "electrodes.tsv", "coordsystem.json")
 
 
 def read_recording(
@@ -117,13 +119,15 @@ def read_recording(
         options = ReadOptions(sfreq, unit, ch_names, axes, tmin, stream, variable, trigger, encoding, decimal)
         _check_options(options)
         file = header_of(Path(path).expanduser())
-        recording = with_side_files(_decode(file, options), file, options)
+        described = side_files(file, _BIDS_FILES)
+        recording = with_side_files(_decode(file, options), file, described, options)
         own_events = recording.events
         if trigger is not None:
             recording = _use_trigger(recording, trigger)
         elif threshold is not None:
             recording.events = _artefact_events(recording, threshold)
         else:
+            events = find_event_file(file, described.get("events.tsv", ())) if events is None else events
             recording = _use_events(recording, file, events, options)
         recording.events = with_bad_spans(recording.events, own_events, recording.sfreq)
         recording = recording if ch_names is None else _rename(recording, ch_names)
@@ -143,10 +147,14 @@ def companion_files(path: str | os.PathLike[str], events: Any = None) -> list[Pa
     given = Path(path).expanduser()
     file = header_of(given)
     suffix = file.suffix.lower()
+    described = side_files(file, _BIDS_FILES)
+    inherited = described.pop("events.tsv", [])
     others = [
         file,
-        Path(events).expanduser() if isinstance(events, str | os.PathLike) else find_event_file(file),
-        *(side for files in side_files(file, ENDINGS).values() for side in files),
+        Path(events).expanduser()
+        if isinstance(events, str | os.PathLike)
+        else find_event_file(file, inherited),
+        *(side for files in described.values() for side in files),
     ]
     if suffix in (".vhdr", ".ahdr"):
         from ._formats.brainvision import linked_files
@@ -194,8 +202,7 @@ def _decode(path: Path, options: ReadOptions) -> Recording:
 
 
 def _use_events(recording: Recording, path: Path, events: Any, options: ReadOptions) -> Recording:
-    """Take the caller's events, or those of a file beside the recording, or of an analogue trigger."""
-    events = find_event_file(path) if events is None else events
+    """Take `events`, which may name a file; without any, those of an analogue trigger."""
     if isinstance(events, str | os.PathLike):
         table = read_event_file(Path(events).expanduser(), path, recording.sfreq, options)
         table, seams = split_seams(table, recording.sfreq, recording.n_times)

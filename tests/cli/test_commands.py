@@ -74,6 +74,15 @@ def test_info_describes_each_file_and_goes_on_after_a_bad_one(capsys):
         assert fact in out
 
 
+def test_info_names_flat_and_gapped_channels_of_a_file_that_is_read_whole(capsys):
+    values = np.random.default_rng(0).normal(size=(3, 500))
+    values[0], values[2, 7] = 1.0, np.nan
+    np.save("a.npy", values)
+    assert main(["info", "a.npy", "--sfreq", "100"]) == 0
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert {"Flat ch1", "With gaps ch3"} <= set(lines)
+
+
 def test_silent_period_gives_the_librarys_numbers_with_its_settings(tmp_path):
     assert (
         main(

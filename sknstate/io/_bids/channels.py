@@ -12,9 +12,6 @@ from .._recording import Recording, revised
 from .._text.numerals import MISSING
 from .._text.tsv import read_tsv
 from .electrodes import read_positions
-from .names import side_files
-
-ENDINGS = ("channels.tsv", "electrodes.tsv", "coordsystem.json")
 
 _TYPES = {
     **{kind.upper(): kind for kind in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg", "resp", "gsr")},
@@ -28,9 +25,10 @@ _TYPES = {
 _TYPES_THAT_THE_FILE_KNOWS = ("MEG", "NIRS", "HLU", "FITERR")
 
 
-def with_side_files(recording: Recording, path: Path, options: ReadOptions) -> Recording:
-    """Give the channels of the file at `path` the status, type, unit and position that its dataset states."""
-    files = side_files(path, ENDINGS)
+def with_side_files(
+    recording: Recording, path: Path, files: dict[str, list[Path]], options: ReadOptions
+) -> Recording:
+    """Give the channels of the file at `path` the status, type, unit and position that its side `files` state."""
     changes: dict[str, Any] = {}
     if tables := files.get("channels.tsv"):
         try:

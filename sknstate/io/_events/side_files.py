@@ -1,12 +1,12 @@
 """Events kept in a file of their own: BIDS's ``events.tsv`` and MNE's ``-eve.fif``."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .._bids.names import side_files
 from .._decoding import ReadOptions, warn
 from .._text.numerals import MISSING
 from .._text.tsv import as_numbers, as_values, read_tsv
@@ -16,14 +16,13 @@ _NAME_COLUMNS = ("trial_type", "name", "value", "description", "label")
 _RECORDING_SUFFIX = re.compile(r"([_-](raw|eeg|ieeg|emg|meg))+$")
 
 
-def find_event_file(path: Path) -> Path | None:
-    """Find the file of events that is named after a recording, or that it inherits in a BIDS dataset."""
+def find_event_file(path: Path, inherited: Sequence[Path] = ()) -> Path | None:
+    """Find the file of events that is named after a recording, or else take the first that it inherits."""
     stem = Path(path.name.removesuffix(".gz")).stem
     stems = dict.fromkeys([stem, _RECORDING_SUFFIX.sub("", stem)])
     endings = ["_events.tsv", *(["-eve.fif", "_eve.fif"] if ".fif" in path.name.lower() else [])]
     candidates = (path.with_name(name + ending) for ending in endings for name in stems)
-    own = next((candidate for candidate in candidates if candidate.is_file()), None)
-    return own or next(iter(side_files(path, ["events.tsv"]).get("events.tsv", ())), None)
+    return next((candidate for candidate in [*candidates, *inherited] if candidate.is_file()), None)
 
 
 def read_event_file(path: Path, recording_path: Path, sfreq: float, options: ReadOptions) -> pd.DataFrame:

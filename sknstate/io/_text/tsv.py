@@ -1,19 +1,20 @@
 """Small tables with named columns, such as the side files of BIDS, also after a spreadsheet saved them."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .encodings import read_lines
+from .encodings import Line, read_lines
 from .names import SECONDS_PER, split_unit, words
 from .numerals import MISSING, find_decimal_mark, to_number
 from .separators import split
 
 _LABEL = re.compile(r"0\d")  # "01" is a label, and 1 would be another
+_OPEN_QUOTE = re.compile(r'(?:^|[\t;,])"(?:[^"]|"")*$')
 
 
 def read_tsv(path: Path, key: str, known: Collection[str] = (), encoding: str | None = None) -> pd.DataFrame:
@@ -22,7 +23,7 @@ def read_tsv(path: Path, key: str, known: Collection[str] = (), encoding: str | 
     `key` and the `known` columns get these names however they are spelled: ``Trial type`` is ``trial_type``.
     Other columns keep theirs.
     """
-    lines = read_lines(path, encoding)
+    lines = list(_whole_rows(read_lines(path, encoding)))
     for start, line in enumerate(lines):  # noqa: B007
         delimiter = max("\t;,", key=line.text.count)
         header = [_spelled(name, {key, *known}) for name in split(line.text, delimiter)]
@@ -57,12 +58,22 @@ def as_values(column: pd.Series, decimal: str | None = None) -> Array:
         return np.array(cells, dtype=np.int64)
     if not any(map(_LABEL.match, cells)):
         # A comma is a decimal mark only where the caller knows it: "1,2" may as well be a list.
-        values = [
-            None if "," in cell and decimal != "," else to_number(cell, decimal or ".") for cell in cells
-        ]
-        if None not in values:
-            return np.array(values, dtype=np.float64)
+        for mark in ["."] if decimal != "," else [",", "."]:
+            values = [None if mark == "." and "," in cell else to_number(cell, mark) for cell in cells]
+            if None not in values:
+                return np.array(values, dtype=np.float64)
     return np.array([np.nan if cell in MISSING else cell for cell in cells], dtype=object)
+
+
+def _whole_rows(lines: list[Line]) -> Iterator[Line]:
+    """Join the lines of a quoted cell that holds line breaks."""
+    rest = iter(lines)
+    for number, text in rest:
+        while text.count('"') % 2 and _OPEN_QUOTE.search(text):
+            if (following := next(rest, None)) is None:
+                raise ValueError(f"line {number} opens a quotation that is never closed. Close or delete it.")
+            text += f"\n{following.text}"
+        yield Line(number, text)
 
 
 def _spelled(name: str, known: Collection[str]) -> str:

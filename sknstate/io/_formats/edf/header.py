@@ -13,7 +13,7 @@ from ..._samples import read_rows
 
 _BLOCK = 256  # bytes in the general header, and in each channel's
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
-_BYTES_AT_ONCE = 2**19
+_BYTES_AT_ONCE = 2**21  # NumPy is slower on shorter rows
 
 
 @dataclass(frozen=True, eq=False)

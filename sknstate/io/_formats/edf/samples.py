@@ -15,7 +15,7 @@ from ..._decoding import require_within_limit
 from .header import EdfHeader
 
 _TRIGGER_BITS = 2**17 - 1
-_UPSAMPLED_BYTES_IN_MEMORY = 2**24
+_UPSAMPLED_BYTES_IN_MEMORY = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class _UpsampledChannels:
             self._file.readinto(out.data)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2 + (os.cpu_count() or 1))  # each thread may be reading another file
 def _upsampled_channels(decoder: EdfDecoder, process: int) -> _UpsampledChannels:
     """Keep those of the last few files. A forked process must not share its parent's place in them."""
     return _UpsampledChannels(decoder)
