@@ -140,11 +140,18 @@ def test_a_relative_path_outlasts_a_change_of_folder(path, monkeypatch):
     assert_array_equal(recording.read([0], 0, 10), read_recording(path).data[:1, :10])
 
 
+@pytest.mark.parametrize("path", [name for name in WRITERS if "compressed" not in name], indirect=True)
 def test_the_size_limit_is_one_of_loading(path, monkeypatch):
     monkeypatch.setattr(_decoding, "MAX_VALUES", 5000)
     assert read_recording(path, preload=False).read([0, 1], 0, 100).shape == (2, 100)
     with pytest.raises(ValueError, match=f"^Cannot read [^ ]*{path.name}: it holds .* preload=False"):
         read_recording(path)
+
+
+def test_compressed_samples_must_fit_in_memory_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(_decoding, "MAX_VALUES", 5000)
+    with pytest.raises(ValueError, match="the limit is 5,000"):
+        read_recording(eeglab(tmp_path, compressed=True), preload=False)
 
 
 def test_positions_come_from_the_file_and_outlast_renaming(tmp_path):

@@ -28,7 +28,7 @@ _TYPES_THAT_THE_FILE_KNOWS = ("MEG", "NIRS", "HLU", "FITERR")
 def with_side_files(
     recording: Recording, path: Path, files: dict[str, list[Path]], options: ReadOptions
 ) -> Recording:
-    """Give the channels of the file at `path` the status, type, unit and position that its side `files` state."""
+    """Give the channels the status, type, unit and position that the side `files` of `path` state."""
     changes: dict[str, Any] = {}
     if tables := files.get("channels.tsv"):
         try:

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, import_extra, require_bytes
+from .._decoding import ReadOptions, import_extra, require_bytes, require_within_limit
 from .._recording import Recording
 from .._samples import Decoder, MatrixDecoder
 from .matlab import HDF5_VERSION, check_sizes, locate_matrix
@@ -41,7 +41,8 @@ def _decoder(raw: Any, version: int) -> Decoder:
     if (matrix := locate_matrix(file, "data")) and matrix.shape == shape:
         # MNE rounds samples that lie in the .set to single precision.
         return MatrixDecoder(file, matrix.dtype, shape, calibrations(raw), matrix.position, rounded_to="f4")
-    return RawDecoder(raw)  # compressed, so MNE unpacks it whole on the first read
+    require_within_limit(shape[0] * shape[1])  # it is compressed, so the first read unpacks it whole
+    return RawDecoder(raw)
 
 
 @dataclass(frozen=True, eq=False)
