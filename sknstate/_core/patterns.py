@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array
 
 from .array import carried
@@ -13,6 +12,7 @@ from .channels import channel_key, match_channels
 from .facts import Facts
 from .inputs import mne_positions
 from .positions import complete_positions, move_between_caps
+from .steps import innermost
 from .typing import Array
 
 # Fitted arrays with a pattern in each row.
@@ -65,8 +65,7 @@ def check_patterns(patterns: Any, name: str) -> Patterns:
     """Read an array, a DataFrame or a `SignalArray` of shape (n_patterns, n_channels), or a fitted model."""
     if isinstance(patterns, Patterns):
         return patterns
-    while isinstance(patterns, Pipeline):
-        patterns = patterns[-1]
+    patterns = innermost(patterns) if hasattr(patterns, "get_params") else patterns
     channels = channels_of(patterns)
     if hasattr(patterns, "get_params"):
         fitted = [getattr(patterns, held) for held in _FITTED_PATTERNS if hasattr(patterns, held)]

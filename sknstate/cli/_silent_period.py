@@ -68,11 +68,16 @@ def _measure(
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Return the set's row and its trials' rows, and save its figure."""
     X, reader, fits = trial_set.read(args.before, args.after)
-    model = _METHODS[args.method](reader.sfreq_, float(reader.times_[0]), onset=args.onset)
+    model = _METHODS[args.method](onset=args.onset)
     if "random_state" in model.get_params():
         model.set_params(random_state=0)
     measures = model.fit(X).transform(X)
-    settings = model.get_params(deep=False) | {"tmax": float(reader.tmax), "read_options": read_options(args)}
+    settings = model.get_params(deep=False) | {
+        "sfreq": model.sfreq_,
+        "tmin": model.tmin_,
+        "tmax": float(reader.tmax),
+        "read_options": read_options(args),
+    }
     shared = names | {
         "method": args.method,
         "settings": json.dumps(settings, default=str),

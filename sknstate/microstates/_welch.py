@@ -12,28 +12,32 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.base import SignalEstimator
 from .._core.parameters import check_number, check_positive, resolve_sfreq
+from .._core.sequences import divide
 from .._core.signals import Signals
 from .._core.threads import map_threads
 from .._core.transformer import require_length
 from .._core.typing import Array, SignalsLike
-from .._core.validation import validate_signals
+from .._core.validation import validate_signals, warn_of_bad_trials
+from ._fields import spread_evenly
 
 FREQUENCIES = (4.0, 8.0, 12.0, 16.0, 20.0, 24.0, 28.0)
 # The logarithm's floor, as a share of the typical power.
 _FLOOR = 1e-10
 _BATCH_VALUES = 2**16
+_TYPICAL_TRIALS = 16
 
 
 class WelchPower(TransformerMixin, SignalEstimator):
     """Welch's power spectral density in consecutive blocks of time, as one row of features per trial.
 
     A block is covered by Hann-tapered segments, each less its mean, that overlap by half. A feature uses
-    only the samples of its own block. A continuous recording counts as one trial.
+    only the samples of its own block. Segments that hold a bad sample or a break are left out. A continuous
+    recording counts as one trial.
 
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. By default it is taken from an MNE input.
+        Sampling rate in hertz. By default that of the input.
     frequencies : sequence of float, default=(4, 8, 12, 16, 20, 24, 28)
         The centres of the bands, in hertz.
     resolution : float, default=4.0
@@ -72,17 +76,33 @@ class WelchPower(TransformerMixin, SignalEstimator):
 
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
         """Lay out the blocks for trials, (n_trials, n_channels, n_times). `y` is ignored."""
-        signals = validate_signals(self, X, reset=True)
+        signals = validate_signals(self, X, reset=True).whole
         self.sfreq_ = resolve_sfreq(self.sfreq, signals.sfreq)
         self.frequencies_ = self._checked_frequencies()
         self._segment_length = round(self.sfreq_ / check_positive("resolution", self.resolution))
         self.block_edges_ = self._lay_out_blocks(signals)
         self.floor_ = _FLOOR * _typical_variance(signals) / self.sfreq_ if self.log else 0.0
+        usable = np.flatnonzero(self._good_segments(signals).any(axis=(1, 2)))
+        if not len(usable):
+            raise ValueError(
+                "Every segment of X holds a bad sample or a break. Check the marks, or raise resolution."
+            )
+        some = signals.select(usable[spread_evenly(len(usable), _TYPICAL_TRIALS)])
+        self._typical = np.nanmean(self._density(some), axis=(0, 3))[..., np.newaxis]
         return self
 
     def transform(self, X: SignalsLike) -> Array:
-        """Give `spectrogram` as features, (n_trials, n_channels * n_frequencies * n_blocks)."""
+        """Give `spectrogram` as features, (n_trials, n_channels * n_frequencies * n_blocks).
+
+        So that a classifier can follow, a block without a good segment gets a typical training spectrum, with
+        a warning.
+        """
         density = self.spectrogram(X)
+        if (is_unknown := np.isnan(density)).any():
+            warn_of_bad_trials(
+                np.flatnonzero(is_unknown.any(axis=(1, 2, 3))), "some blocks get a typical spectrum"
+            )
+            density = np.where(is_unknown, getattr(self, "_typical", np.nan), density)
         features = density.reshape(len(density), -1)
         if isinstance(X, pd.DataFrame):
             # Left as an array, its one row would get the index of all time points from set_output.
@@ -90,14 +110,31 @@ class WelchPower(TransformerMixin, SignalEstimator):
         return features
 
     def spectrogram(self, X: SignalsLike) -> Array:
-        """Give the density, or its logarithm, as (n_trials, n_channels, n_frequencies, n_blocks)."""
-        signals = validate_signals(self, X, reset=False)
+        """Give the density, or its logarithm, as (n_trials, n_channels, n_frequencies, n_blocks).
+
+        It is NaN in a block without a good segment.
+        """
+        signals = validate_signals(self, X, reset=False, whole=True)
         resolve_sfreq(self.sfreq_, signals.sfreq)
         require_length(signals, self.block_edges_[-1], "the fitted row of blocks", "Drop that trial.")
+        return self._density(signals)
+
+    def _segment_starts(self) -> Array:
+        """Give each segment's first sample, (n_blocks, n_segments)."""
         length = self._segment_length
         hop = length - length // 2
         n_segments = (np.diff(self.block_edges_).min() - length) // hop + 1
-        starts = self.block_edges_[:-1, np.newaxis] + hop * np.arange(n_segments)
+        return self.block_edges_[:-1, np.newaxis] + hop * np.arange(n_segments)
+
+    def _good_segments(self, signals: Signals) -> Array:
+        starts = self._segment_starts()
+        is_good = np.ones((signals.n_trials, starts.size), dtype=bool)
+        for trial, marks in enumerate(signals.facts.marks or ()):
+            is_good[trial] = ~marks.is_spoiled(starts.ravel(), self._segment_length)
+        return is_good.reshape(-1, *starts.shape)
+
+    def _density(self, signals: Signals) -> Array:
+        length, starts, is_good = self._segment_length, self._segment_starts(), self._good_segments(signals)
         waves = _tapered_waves(self.frequencies_, length, self.sfreq_)
 
         n_times = self.block_edges_[-1]
@@ -109,9 +146,12 @@ class WelchPower(TransformerMixin, SignalEstimator):
                 [trial[:, :n_times] for trial in signals.trials[first : first + size]], dtype=np.float64
             )
             segments = sliding_window_view(batch, length, axis=2)[:, :, starts]
+            good = is_good[first : first + size]
+            segments.transpose(0, 2, 3, 1, 4)[~good] = 0.0
             segments -= segments.mean(axis=-1, keepdims=True)
             parts = (segments.reshape(-1, length) @ waves).reshape(*segments.shape[:-1], 2, -1)
-            density[first : first + size] = np.einsum("tcbspf,tcbspf->tcfb", parts, parts) / n_segments
+            totals = np.einsum("tcbspf,tcbspf->tcfb", parts, parts)
+            density[first : first + size] = divide(totals, good.sum(axis=2)[:, None, None], np.nan)
 
         map_threads(fill, range(0, signals.n_trials, size))
         return np.log(np.maximum(density, self.floor_)) if self.floor_ else density
@@ -161,5 +201,5 @@ def _tapered_waves(frequencies: Array, length: int, sfreq: float) -> Array:
 
 
 def _typical_variance(signals: Signals) -> float:
-    variances = (signals.trial(index).var(axis=1).mean() for index in range(signals.n_trials))
-    return float(sum(variances) / signals.n_trials) or 1.0
+    good = signals.good()
+    return float(np.mean([good.trial(index).var(axis=1).mean() for index in range(good.n_trials)])) or 1.0

@@ -1,6 +1,7 @@
 """DiscriminantWindow: the block of time in which the motor area best tells the classes apart."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +10,9 @@ from sklearn.utils import Tags
 
 from .._core.channels import channel_key, match_channels
 from .._core.em import spawn_generators
+from .._core.facts import Facts
 from .._core.parameters import check_integer, check_number, resolve_sfreq, resolve_tmin
+from .._core.sequences import divide
 from .._core.signals import Signals
 from .._core.threads import map_threads
 from .._core.transformer import SignalTransformer, require_length
@@ -29,21 +32,22 @@ class DiscriminantWindow(SignalTransformer):
     channel, frequency and block by `CanonicalVariates`. Of the motor features that reach `threshold` of
     their block's highest power, the strongest sets the window. If there is none, the window is the whole
     trial. Noise nearly always gives some window too, so look at `p_value_`. The fit uses whole trials;
-    ``transform`` only crops.
+    ``transform`` only crops. A block that is marked bad counts as the mean of the other trials' blocks,
+    whatever its class, and a trial without a good block is left out.
 
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. By default it is taken from an MNE input.
+        Sampling rate in hertz. By default that of the input.
     ch_names : sequence of str, optional
-        The channels of an array, in order. An MNE input brings its own.
+        The channels of an input that does not name them, in order.
     channels : sequence of str or int, or "all", optional
         The motor area. By default, those present of FC5 to FC6, C5 to C6 and CP5 to CP6; or all channels if
         they have no names.
     threshold : float, default=0.7
         The share of its block's highest discriminant power that a motor feature must reach.
     tmin : float, optional
-        Time of the first sample, in seconds. By default that of an MNE input, or else 0.
+        Time of the first sample, in seconds. By default that of the input, or else 0.
     frequencies, resolution, block
         As in `WelchPower`: by default 4 to 28 Hz in steps of 4 Hz, in blocks of 0.5 s.
     log : bool, default=True
@@ -109,12 +113,13 @@ class DiscriminantWindow(SignalTransformer):
         return tags
 
     def _fit(self, signals: Signals, y: Any) -> None:
+        signals = signals.whole
         if signals.form == "continuous" and y is not None:
             raise ValueError(
                 "DiscriminantWindow compares trials, (n_trials, n_channels, n_times), but X is one "
                 "recording. Cut it into trials, with HardwareReader or mne.Epochs."
             )
-        _, codes = check_labels(y, signals.n_trials)
+        classes, codes = check_labels(y, signals.n_trials)
         threshold = check_number("threshold", self.threshold, low=0, high=1)
         names = self._channel_names(signals)
         self.motor_area_ = self._find_motor_area(names, signals.n_channels)
@@ -128,8 +133,9 @@ class DiscriminantWindow(SignalTransformer):
             resolution=self.resolution,
             block=self.block,
             log=self.log,
-        ).fit(signals.trials)
-        spectra = welch.spectrogram(signals.trials)
+        ).fit(signals.as_input())
+        spectra, is_used = _fill_bad_blocks(welch.spectrogram(signals.as_input()))
+        _, codes = check_labels(classes[codes[is_used]], len(spectra))
         variates = CanonicalVariates().fit(spectra.reshape(len(spectra), -1), codes)
         self.discriminant_power_ = variates.discriminant_power_.reshape(spectra.shape[1:])
         self.frequencies_ = welch.frequencies_
@@ -147,21 +153,45 @@ class DiscriminantWindow(SignalTransformer):
             self._samples = welch.block_edges_[block : block + 2].tolist()
         self.window_ = tuple(tmin + sample / self.sfreq_ for sample in self._samples)
 
+    def _to_transform(self, signals: Signals) -> Signals:
+        return signals
+
     def _transform(self, signals: Signals) -> list[Array]:
-        first, last = self._samples
-        if self._knows_tmin and signals.tmin is not None:  # these epochs may start at another time
-            shift = round((self.block_times_[0] - signals.tmin) * self.sfreq_)
-            first, last = first + shift, last + shift
-        if first < 0:
-            raise ValueError(
-                f"X starts at {signals.tmin:g} s, after the window's start at {self.window_[0]:g} s. "
-                "Cut the trials as for the fit."
-            )
+        first, last = self._crop(signals.tmin)
         require_length(signals, last, "reaching the window's end", "Cut the trials as for the fit.")
         return [trial[:, first:last].astype(np.float64, order="C") for trial in signals.trials]
 
+    def _output_facts(self, facts: Facts) -> Facts:
+        first, last = self._crop(facts.tmin)
+        if facts.tmin is None and self._knows_tmin:
+            facts = replace(facts, tmin=float(self.block_times_[0]))
+        if facts.ch_names is None and hasattr(self, "feature_names_in_"):
+            facts = replace(facts, ch_names=list(self.feature_names_in_))
+        return facts.moved(lambda marks: marks.cut(first, last), delay=first)
+
+    def _crop(self, tmin: float | None) -> tuple[int, int]:
+        """Give the window's samples in trials that start at `tmin`, which may differ from the fit's."""
+        shift = (
+            0 if tmin is None or not self._knows_tmin else round((self.block_times_[0] - tmin) * self.sfreq_)
+        )
+        if self._samples[0] + shift < 0:
+            raise ValueError(
+                f"X starts at {tmin:g} s, after the window's start at {self.window_[0]:g} s. "
+                "Cut the trials as for the fit."
+            )
+        return self._samples[0] + shift, self._samples[1] + shift
+
     def _channel_names(self, signals: Signals) -> list[str] | None:
-        if signals.ch_names is not None or self.ch_names is None:
+        if self.ch_names is None:
+            return signals.ch_names
+        if signals.ch_names is not None:
+            # The input may lack some of them, as it does its bad channels.
+            given = iter(channel_key(str(name)) for name in self.ch_names)
+            if not all(channel_key(name) in given for name in signals.ch_names):
+                raise ValueError(
+                    f"ch_names is {list(self.ch_names)}, but the input has the channels {signals.ch_names}. "
+                    "Leave ch_names unset."
+                )
             return signals.ch_names
         names = [str(name) for name in self.ch_names]
         if len(names) != signals.n_channels:
@@ -196,6 +226,16 @@ class DiscriminantWindow(SignalTransformer):
 
         strengths = np.hstack(map_threads(strengths_from, range(0, len(labellings), _PERMUTATIONS_PER_TASK)))
         return float(np.mean(strengths >= strengths[0] - 1e-9 * abs(strengths[0])))  # rounding breaks no tie
+
+
+def _fill_bad_blocks(spectra: Array) -> tuple[Array, Array]:
+    """Return the spectra of the trials that have a good block, with no NaN, and which trials those are."""
+    is_known = ~np.isnan(spectra[:, :1, :1])
+    if is_known.all():
+        return spectra, np.ones(len(spectra), dtype=bool)
+    means = divide(np.nansum(spectra, axis=0), is_known.sum(axis=0), 0.0)
+    is_used = is_known.sum(axis=(1, 2, 3)) > 0
+    return np.where(is_known, spectra, means)[is_used], is_used
 
 
 def _channel_index(channel: Any, names: list[str] | None, n_channels: int) -> int:

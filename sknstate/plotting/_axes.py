@@ -1,4 +1,4 @@
-"""Axes and scalp maps, shared by all plots."""
+"""Axes, times and scalp maps, shared by all plots."""
 
 from __future__ import annotations
 
@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.channels import channel_key
+from .._core.channels import channel_key, match_channels
+from .._core.facts import Facts
+from .._core.parameters import resolve_sfreq, resolve_tmin
+from .._core.patterns import channels_of, check_channels
+from .._core.signals import Signals
 from .._core.typing import Array
 
 if TYPE_CHECKING:
@@ -41,14 +45,61 @@ def get_axes_grid(
     return list(grid.flat[:count])
 
 
+def sample_times(facts: Facts, n_times: int, sfreq: float | None, tmin: float | None) -> tuple[Array, float]:
+    """Give the samples' times in seconds, and their rate, from the `facts` or else from the arguments."""
+    sfreq = resolve_sfreq(sfreq, facts.sfreq)
+    return resolve_tmin(tmin, facts.tmin, sfreq) + np.arange(n_times) / sfreq, sfreq
+
+
+def one_trial(signals: Signals, trial: int) -> Signals:
+    """Take one of some whole trials, with its facts."""
+    if not -signals.n_trials <= trial < signals.n_trials:
+        raise ValueError(f"trial is {trial}, but X has {signals.n_trials} trials.")
+    return signals.select([trial % signals.n_trials])
+
+
+def with_gaps(values: Array, breaks: Array) -> Array:
+    """Put NaN into `values`, (..., n_times), before each break, so that no line is drawn across it."""
+    return np.insert(np.asarray(values, dtype=np.float64), breaks, np.nan, axis=-1)
+
+
+def shade_spans(ax: Axes, times: Array, spans: Array) -> None:
+    """Shade the bad `spans`, (n_spans, 2), of samples at evenly spaced `times`."""
+    step = times[1] - times[0] if len(times) > 1 else 1.0
+    for number, (start, stop) in enumerate(spans):
+        edges = times[start] - step / 2, times[stop - 1] + step / 2
+        ax.axvspan(
+            *edges, facecolor="none", edgecolor="0.75", hatch="///", lw=0, label=None if number else "Bad"
+        )
+
+
+def scalp_channels(model: Any, ch_names: Any) -> Any:
+    """Give the channels of a model's maps for `draw_topomaps`: its fit's, placed as `ch_names` says."""
+    fitted = channels_of(model)
+    if ch_names is None:
+        return fitted
+    given = check_channels(ch_names)
+    ours, theirs = fitted.ch_names or [], given.ch_names or []
+    if ours == theirs and given.positions is None:
+        return fitted
+    if ours == theirs or set(map(channel_key, ours)).isdisjoint(map(channel_key, theirs)):
+        return ch_names
+    return given.of_channels(match_channels(ours, theirs, "ch_names"))
+
+
 def draw_topomaps(maps: Array, channels: Any, titles: Sequence[str], ax: Any = None) -> list[Axes]:
     """Draw `maps`, (n_maps, n_channels), each scaled to its own peak, with one colour bar.
 
-    `channels` is a list of names of the 10-05 system, in any spelling, or an ``mne.Info`` with positions.
+    `channels` is an ``mne.Info``, `Facts` or a list of names. Without positions for all of them, they get
+    those of the 10-05 system, whose names may be in any spelling.
     """
     import mne
 
-    info = channels if isinstance(channels, mne.Info) else _standard_info(channels)
+    known = check_channels(channels)
+    if known.positions is None or not np.isfinite(known.positions).all():
+        info = _standard_info(known.ch_names)
+    else:
+        info = channels if isinstance(channels, mne.Info) else _placed_info(known.positions)
     if len(info["ch_names"]) != maps.shape[1]:
         raise ValueError(f"The maps have {maps.shape[1]} channels, but {len(info['ch_names'])} are named.")
     axes = get_axes_grid(ax, len(maps), n_columns=6, size=(2.2, 2.4))
@@ -60,12 +111,20 @@ def draw_topomaps(maps: Array, channels: Any, titles: Sequence[str], ax: Any = N
     return axes
 
 
+def _placed_info(positions: Array) -> Any:
+    import mne
+
+    info = mne.create_info(len(positions), 1.0, "eeg")
+    places = dict(zip(info["ch_names"], positions, strict=True))
+    return info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
+
+
 def _standard_info(ch_names: Sequence[str] | None) -> Any:
     import mne
 
     if ch_names is None:
         raise ValueError(
-            "The channels' positions are unknown: pass ch_names, such as the reader's ch_names_."
+            "The channels' positions are unknown: pass ch_names, or fit on an input that names them."
         )
     with mne.use_log_level("error"):
         montage = mne.channels.make_standard_montage(_template_name())

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.sequences import UNLABELLED, check_sequences
 from .._core.typing import Array, SignalsLike
 from .._core.validation import validate_signals
-from ._axes import get_axes, get_axes_grid
+from ._axes import get_axes, get_axes_grid, one_trial
 from ._gtm import draw_nodes, plane_positions
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ def plot_map_trajectory(
 ) -> Axes:
     """Draw one trial's path over a map, with each node's area showing how long the trial stays there.
 
+    The path is interrupted at bad samples and at breaks.
+
     Parameters
     ----------
     model : fitted GTM, GTMTT or VBGTMTT
@@ -32,7 +35,7 @@ def plot_map_trajectory(
     trial : int, default=0
         The trial to draw.
     times : array of shape (n_times,), optional
-        Of its points, in seconds, as from ``DelayEmbedding.vector_times``. By default they are counted.
+        Of its points, in seconds. By default those of `X`; failing that, the points are counted.
     ax : Axes, optional
         Where to draw.
 
@@ -42,16 +45,19 @@ def plot_map_trajectory(
     """
     from matplotlib.collections import LineCollection
 
-    signals = validate_signals(model, X, reset=False)
-    if not -signals.n_trials <= trial < signals.n_trials:
-        raise ValueError(f"trial is {trial}, but X has {signals.n_trials} trials.")
-    (nodes,) = model.predict([signals.trials[trial]])
-    times, time_label = _time_axis(times, len(nodes))
+    signals = one_trial(validate_signals(model, X, reset=False, whole=True), trial)
+    sequences = check_sequences(model.predict(signals.as_input()))
+    times, time_label = _time_axis(times, np.arange(signals.n_samples), signals.sfreq, signals.tmin)
+    is_good = sequences.values != UNLABELLED
+    if not is_good.any():
+        raise ValueError(f"Every sample of trial {trial} is marked bad. Choose another trial.")
+    nodes, is_step = sequences.values[is_good], np.diff(sequences.stretch_of_sample[is_good]) == 0
     path = plane_positions(model.nodes_)[nodes]
 
     ax = get_axes(ax, (5.0, 4.3))
     draw_nodes(ax, model, np.bincount(nodes, minlength=len(model.nodes_)), "0.9")
-    steps = LineCollection(list(np.stack([path[:-1], path[1:]], axis=1)), array=times[1:], linewidths=1.5)
+    moves = np.stack([path[:-1], path[1:]], axis=1)[is_step]
+    steps = LineCollection(list(moves), array=times[is_good][1:][is_step], linewidths=1.5)
     ax.add_collection(steps)
     ax.plot(*path[0], "o", color="white", markeredgecolor="black", label="Start")
     ax.plot(*path[-1], "o", color="black", label="End")
@@ -94,7 +100,7 @@ def plot_macro_clusters(model: Any, macro_clusters: Any, *, ax: Axes | None = No
 
 
 def plot_trial_spread(
-    spread: pd.DataFrame, *, times: Any = None, unit: str = "V", ax: Axes | None = None
+    spread: pd.DataFrame, *, times: Any = None, unit: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw the spread across trials over time, for all trials and for each subgroup.
 
@@ -103,9 +109,9 @@ def plot_trial_spread(
     spread : DataFrame
         From ``trial_spread``.
     times : array of shape (n_times,), optional
-        Of its rows, in seconds, as from ``DelayEmbedding.vector_times``. By default they are counted.
-    unit : str, default="V"
-        The signal's unit. Volts are drawn as microvolts.
+        Of its rows, in seconds. By default those of the trials; failing that, the rows are counted.
+    unit : str, optional
+        The signal's unit; by default that of the trials, or else "V". Volts are drawn as microvolts.
     ax : Axes, optional
         Where to draw.
 
@@ -113,8 +119,10 @@ def plot_trial_spread(
     -------
     Axes
     """
-    times, time_label = _time_axis(times, len(spread))
-    factor, squared_unit = _squared(unit)
+    times, time_label = _time_axis(
+        times, spread.index.to_numpy(), spread.attrs.get("sfreq"), spread.attrs.get("tmin")
+    )
+    factor, squared_unit = _squared(unit or spread.attrs.get("unit") or "V")
     ax = get_axes(ax)
     for name, values in spread.items():
         ax.plot(times, factor * values, color="black" if name == "all" else None, label=_group_name(name))
@@ -145,8 +153,8 @@ def plot_subgroup_time_frequency(
     """
     factor, squared_unit = _squared(unit)
     powers = [factor * group.data[channel] for group in maps.values()]
-    top = np.abs(powers).max()
-    is_change = np.min(powers) < 0
+    top = np.nanmax(np.abs(powers))
+    is_change = np.nanmin(powers) < 0
     scale = {"vmin": -top if is_change else 0, "vmax": top, "cmap": "RdBu_r" if is_change else "viridis"}
     axes = get_axes_grid(ax, len(maps))
     for (name, group), power, panel in zip(maps.items(), powers, axes, strict=True):
@@ -157,11 +165,11 @@ def plot_subgroup_time_frequency(
     return axes
 
 
-def _time_axis(times: Any, count: int) -> tuple[Array, str]:
+def _time_axis(times: Any, points: Array, sfreq: float | None, tmin: float | None) -> tuple[Array, str]:
     if times is None:
-        return np.arange(count), "Time (points)"
-    if np.shape(times) != (count,):
-        raise ValueError(f"times has shape {np.shape(times)}, but there are {count} time points.")
+        return (points, "Time (points)") if sfreq is None else ((tmin or 0.0) + points / sfreq, "Time (s)")
+    if np.shape(times) != points.shape:
+        raise ValueError(f"times has shape {np.shape(times)}, but there are {len(points)} time points.")
     return np.asarray(times), "Time (s)"
 
 

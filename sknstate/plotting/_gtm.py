@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.parameters import check_positive
+from .._core.sequences import UNLABELLED, check_sequences
 from .._core.typing import Array, SignalsLike
 from .._core.validation import validate_signals
-from ._axes import get_axes
+from ._axes import get_axes, one_trial, sample_times, shade_spans, with_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,12 +26,12 @@ def plot_map(model: Any, X: SignalsLike, *, highlight: Any = None, ax: Axes | No
         Nodes to fill in black.
     ax : matplotlib Axes, optional
     """
-    labels = np.concatenate([np.ravel(trial) for trial in model.predict(X)])
+    labels = check_sequences(model.predict(X)).values
     colors = np.full(len(model.nodes_), "white", dtype=object)
     if highlight is not None:
         colors[np.asarray(highlight)] = "black"
     ax = get_axes(ax, (4.0, 4.0))
-    draw_nodes(ax, model, np.bincount(labels, minlength=len(colors)), list(colors))
+    draw_nodes(ax, model, np.bincount(labels[labels != UNLABELLED], minlength=len(colors)), list(colors))
     return ax
 
 
@@ -46,7 +46,7 @@ def plot_variability(
     change_points: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw one trial's index of variability over time, with its change points.
+    """Draw one trial's index of variability over time, with its change points. Bad spans are hatched.
 
     Parameters
     ----------
@@ -56,27 +56,25 @@ def plot_variability(
     kind : {"prototype", "likelihood"}, default="prototype"
         As in the model's ``variability``.
     sfreq, tmin : float, optional
-        Sampling rate (Hz) and time of the first sample (s); by default those of an MNE input. With no rate,
+        Sampling rate (Hz) and time of the first sample (s); by default those of `X`. With no rate,
         the axis counts samples.
     change_points : bool, default=True
         Whether to mark them.
     ax : matplotlib Axes, optional
     """
-    signals = validate_signals(model, X, reset=False)
-    if not -signals.n_trials <= trial < signals.n_trials:
-        raise ValueError(f"trial is {trial}, but X has {signals.n_trials} trials.")
-    rows = signals.trial(trial).T
-    index = model.variability(rows, kind)
-    sfreq = signals.sfreq if sfreq is None else check_positive("sfreq", sfreq)
-    tmin = (signals.tmin or 0.0) if tmin is None else tmin
-    times = np.arange(len(index)) if sfreq is None else tmin + np.arange(len(index)) / sfreq
+    signals = one_trial(validate_signals(model, X, reset=False, whole=True), trial)
+    (index,), marks = model.variability(signals.as_input(), kind), signals.marks(0)
+    is_timed = sfreq is not None or signals.sfreq is not None
+    times = sample_times(signals.facts, len(index), sfreq, tmin)[0] if is_timed else np.arange(len(index))
 
     ax = get_axes(ax)
-    ax.plot(times, index, linewidth=1.0)
-    if change_points and len(found := model.change_points(rows)):
+    ax.plot(*with_gaps(np.array([times, index]), marks.breaks), linewidth=1.0)
+    shade_spans(ax, times, marks.spans)
+    if change_points and len(found := model.change_points(signals.as_input())[0]):
         ax.plot(times[found], index[found], "v", color="C3", markersize=5, label="Change point")
+    if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
-    ax.set_xlabel("Time (samples)" if sfreq is None else "Time (s)")
+    ax.set_xlabel("Time (s)" if is_timed else "Time (samples)")
     ax.set_ylabel("wpIV (signal's unit)" if kind == "prototype" else "Likelihood index (nats)")
     return ax
 
@@ -92,7 +90,7 @@ def draw_nodes(ax: Axes, model: Any, counts: Array, colors: Any = "white") -> No
 
     positions = plane_positions(model.nodes_)
     spacing = 2 / max(max(model.grid_shape_) - 1, 1)
-    half_sides = 0.47 * spacing * np.sqrt(counts / counts.max())
+    half_sides = 0.47 * spacing * np.sqrt(counts / max(counts.max(), 1))
     corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     squares = positions[:, np.newaxis] + half_sides[:, np.newaxis, np.newaxis] * corners
     ax.plot(*positions[counts == 0].T, ".", color="0.7", markersize=2)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.validation import check_labels, validate_features
 from ..imagery import CSPTransformer, GMMDimClassifier
-from ..imagery._mixtures import Mixtures
-from ._axes import draw_topomaps, get_axes_grid
+from ._axes import draw_topomaps, get_axes_grid, scalp_channels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,8 +24,8 @@ def plot_patterns(model: CSPTransformer, ch_names: Any = None, *, ax: Any = None
     model : CSPTransformer
         A fitted transformer.
     ch_names : list of str or mne.Info, optional
-        Names of the 10-05 system, such as a reader's ``ch_names_``, or an Info with a montage. By default
-        the names that the model was fitted with.
+        Names of the 10-05 system, or an Info with a montage. By default, the positions or else the names that
+        the model was fitted with.
     ax : sequence of Axes, optional
         One for each component.
 
@@ -38,8 +38,7 @@ def plot_patterns(model: CSPTransformer, ch_names: Any = None, *, ax: Any = None
         f"Pattern {index}\n{shares.max():.0%} of variance: {model.classes_[shares.argmax()]}"
         for index, shares in enumerate(model.variance_shares_)
     ]
-    channels = getattr(model, "feature_names_in_", None) if ch_names is None else ch_names
-    return draw_topomaps(model.patterns_, channels, titles, ax)
+    return draw_topomaps(model.patterns_, scalp_channels(model, ch_names), titles, ax)
 
 
 def plot_feature_mixtures(
@@ -77,10 +76,10 @@ def plot_feature_mixtures(
             if (values := X[classes[codes] == label, column]).size:
                 panel.hist(values, edges.tolist(), density=True, color=colour, alpha=0.3)
             parameters = model.component_weights_, model.means_, model.variances_
-            components = Mixtures(
-                *(array[code, used, : model.n_components_[code, used], None] for array in parameters)
+            weights, means, variances = (
+                array[code, used, : model.n_components_[code, used]] for array in parameters
             )
-            densities = np.exp(components.log_density(grid[:, None]))
+            densities = weights * stats.norm.pdf(grid[:, None], means, np.sqrt(variances))
             panel.plot(grid, densities.sum(axis=1), color=colour, label=str(label))
             panel.plot(grid, densities, color=colour, linestyle=":", linewidth=1)
         panel.set(xlabel=f"Feature {column}", ylabel="Probability density")

@@ -9,11 +9,11 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.parameters import check_integer, check_number, check_positive
+from .._core.parameters import check_integer
 from .._core.sequences import UNLABELLED, check_sequences
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_signals
-from ._axes import get_axes, get_axes_grid
+from ._axes import get_axes, get_axes_grid, sample_times, with_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,12 @@ _MOST_TRIALS_DRAWN = 60
 
 
 def plot_states(
-    labels: Any, sfreq: float, *, y: Any = None, tmin: float = 0.0, ax: Axes | None = None
+    labels: Any,
+    sfreq: float | None = None,
+    *,
+    y: Any = None,
+    tmin: float | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw each trial as a row, coloured by its state at each time.
 
@@ -31,12 +36,12 @@ def plot_states(
     ----------
     labels : array of shape (n_trials, n_times) or (n_times,), or list of (n_times_i,)
         As ``predict`` gives them. Unlabelled samples (-1) stay blank.
-    sfreq : float
-        Labels per second.
+    sfreq : float, optional
+        Labels per second; by default the labels' own.
     y : array of shape (n_trials,), optional
         Each trial's class or cluster, by which the rows are grouped.
-    tmin : float, default=0.0
-        Start of the trials, in seconds.
+    tmin : float, optional
+        Start of the trials, in seconds; by default the labels' own, or else 0.
     ax : Axes, optional
 
     Returns
@@ -50,7 +55,7 @@ def plot_states(
     table = np.full((sequences.n_trials, lengths.max()), UNLABELLED)
     table[np.arange(lengths.max()) < lengths[:, None]] = sequences.values
     classes, codes = _classes(y, sequences.n_trials)
-    tmax = check_number("tmin", tmin) + lengths.max() / check_positive("sfreq", sfreq)
+    tmin, tmax = sample_times(sequences.facts, lengths.max() + 1, sfreq, tmin)[0][[0, -1]].tolist()
 
     ax = get_axes(ax, size=(7.0, 4.0))
     is_few = n_states <= _N_DISTINCT_COLORS
@@ -74,20 +79,27 @@ def plot_states(
 
 
 def plot_trajectories(
-    factors: SignalsLike, sfreq: float, *, y: Any = None, tmin: float = 0.0, unit: str = "SD", ax: Any = None
+    factors: SignalsLike,
+    sfreq: float | None = None,
+    *,
+    y: Any = None,
+    tmin: float | None = None,
+    unit: str = "SD",
+    ax: Any = None,
 ) -> list[Axes]:
     """Draw each factor over time: single trials as thin lines, and the mean of each class as a thick one.
 
     Parameters
     ----------
     factors : array of shape (n_trials, n_factors, n_times) or (n_times, n_factors), or list of trials
-        As ``transform`` gives them. Of many trials, 60 are drawn, and all count in the means.
-    sfreq : float
-        Sampling rate of the factors, in Hz.
+        As ``transform`` gives them. Of many trials, 60 are drawn, and all count in the means. Bad samples
+        are left out.
+    sfreq : float, optional
+        Sampling rate of the factors, in Hz; by default their own.
     y : array of shape (n_trials,), optional
         Each trial's class or cluster, which sets its colour.
-    tmin : float, default=0.0
-        Time of the first sample, in seconds.
+    tmin : float, optional
+        Time of the first sample, in seconds; by default the factors' own, or else 0.
     unit : str, default="SD"
         The factors' unit. PCA and reduced GPFA keep the signal's.
     ax : sequence of Axes, optional
@@ -97,18 +109,22 @@ def plot_trajectories(
     -------
     list of Axes
     """
-    signals = check_signals(factors)
+    signals = check_signals(factors, whole=True)
     classes, codes = _classes(y, signals.n_trials)
-    times = check_number("tmin", tmin) + np.arange(signals.lengths.max()) / check_positive("sfreq", sfreq)
+    times, _ = sample_times(signals.facts, signals.lengths.max(), sfreq, tmin)
     table = np.ma.masked_all((signals.n_trials, signals.n_channels, len(times)))
-    for row, trial in zip(table, signals.trials, strict=True):
-        row[:, : trial.shape[1]] = trial
+    for index, trial in enumerate(signals.trials):
+        for good in signals.marks(index).good_stretches():
+            table[index, :, good] = trial[:, good]
     drawn = np.linspace(0, len(table) - 1, min(len(table), _MOST_TRIALS_DRAWN)).round().astype(int)
 
     axes = get_axes_grid(ax, signals.n_channels, n_columns=3, size=(3.8, 2.8), sharex=True)
     for factor, panel in enumerate(axes):
         for trial in drawn:
-            panel.plot(times, table[trial, factor], color=f"C{codes[trial]}", linewidth=0.5, alpha=0.25)
+            line = with_gaps(
+                np.array([times, table[trial, factor].filled(np.nan)]), signals.marks(trial).breaks
+            )
+            panel.plot(*line, color=f"C{codes[trial]}", linewidth=0.5, alpha=0.25)
         for code, name in enumerate(classes):
             panel.plot(
                 times, table[codes == code, factor].mean(axis=0), f"C{code}", linewidth=2, label=str(name)

@@ -7,12 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.parameters import check_integer, resolve_sfreq, resolve_tmin
+from .._core.parameters import check_integer
 from .._core.sequences import UNLABELLED, check_sequences
 from .._core.typing import SignalsLike
 from .._core.validation import check_signals
 from ..microstates import DiscriminantWindow, MicrostateKMeans, global_field_power
-from ._axes import draw_topomaps, get_axes, get_axes_grid
+from ._axes import (
+    draw_topomaps,
+    get_axes,
+    get_axes_grid,
+    one_trial,
+    sample_times,
+    scalp_channels,
+    shade_spans,
+    with_gaps,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +35,7 @@ def plot_microstate_maps(model: MicrostateKMeans, ch_names: Any = None, *, ax: A
     model : MicrostateKMeans
         Fitted.
     ch_names : sequence of str or mne.Info, optional
-        Names of the 10-05 system, or positions. By default, the names seen in the fit.
+        Names of the 10-05 system, or positions. By default, the positions or names seen in the fit.
     ax : sequence of Axes, optional
         One for each map.
 
@@ -38,8 +47,7 @@ def plot_microstate_maps(model: MicrostateKMeans, ch_names: Any = None, *, ax: A
     titles = [f"Map {state}" for state in range(len(model.cluster_centers_))]
     if hasattr(model, "gev_per_map_"):
         titles = [f"{title}: {share:.0%}" for title, share in zip(titles, model.gev_per_map_, strict=True)]
-    channels = getattr(model, "feature_names_in_", None) if ch_names is None else ch_names
-    return draw_topomaps(model.cluster_centers_, channels, titles, ax)
+    return draw_topomaps(model.cluster_centers_, scalp_channels(model, ch_names), titles, ax)
 
 
 def plot_field_power(
@@ -50,10 +58,10 @@ def plot_field_power(
     trial: int = 0,
     tmin: float | None = None,
     window: tuple[float, float] | None = None,
-    unit: str = "V",
+    unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the global field power of one trial, coloured by microstate.
+    """Draw the global field power of one trial, coloured by microstate. Bad spans are hatched.
 
     Parameters
     ----------
@@ -62,15 +70,15 @@ def plot_field_power(
     labels : array or list of arrays
         A label for each time point of `X`, as ``predict`` gives them.
     sfreq : float, optional
-        Sampling rate in hertz. By default it is taken from an MNE input.
+        Sampling rate in hertz. By default that of `X`, or of `labels`.
     trial : int, default=0
         The trial to draw.
     tmin : float, optional
-        Time of the first sample, in seconds. By default that of an MNE input, or else 0.
+        Time of the first sample, in seconds. By default that of `X`, or else 0.
     window : tuple of float, optional
         The start and end of the stretch to draw, in seconds. By default, all.
-    unit : str, default="V"
-        The unit of `X`. Volts are drawn as microvolts.
+    unit : str, optional
+        The unit of `X`; by default its own, or else "V". Volts are drawn as microvolts.
     ax : Axes, optional
         Where to draw.
 
@@ -78,29 +86,36 @@ def plot_field_power(
     -------
     Axes
     """
-    signals, sequences = check_signals(X), check_sequences(labels)
+    signals, sequences = check_signals(X, whole=True), check_sequences(labels)
     if not np.array_equal(signals.bounds, sequences.bounds):
         raise ValueError("labels must have one label for each time point of X, as predict gives them.")
     if check_integer("trial", trial, minimum=0) >= signals.n_trials:
         raise ValueError(f"trial={trial}, but X has only {signals.n_trials} trial(s), counted from 0.")
-    sfreq = resolve_sfreq(sfreq, signals.sfreq)
-    times = resolve_tmin(tmin, signals.tmin, sfreq) + np.arange(signals.lengths[trial]) / sfreq
-    shown = slice(None) if window is None else slice(*np.searchsorted(times, window))
+    signals, unit = one_trial(signals, trial), unit or signals.facts.unit or "V"
+    times, sfreq = sample_times(
+        signals.facts, signals.n_samples, sequences.facts.sfreq if sfreq is None else sfreq, tmin
+    )
+    shown = slice(0, len(times)) if window is None else slice(*np.searchsorted(times, window))
     if not len(times[shown]):
         raise ValueError(
             f"window={window} holds no sample: the trial is from {times[0]:g} to {times[-1]:g} s."
         )
-    states = sequences.values[slice(*signals.bounds[trial : trial + 2])][shown]
-    power = global_field_power([signals.trials[trial][:, shown]])[0] * (1e6 if unit == "V" else 1)
+    states = sequences.values[slice(*sequences.bounds[trial : trial + 2])][shown]
+    power = global_field_power(signals.as_input())[0][shown] * (1e6 if unit == "V" else 1)
+    marks = signals.marks(0).cut(shown.start, shown.stop)
 
     # Each sample's colour reaches halfway to its neighbours, so that segments meet without a gap.
     fine_times = (times[shown, np.newaxis] + np.array([-0.5, 0, 0.5]) / sfreq).ravel()
-    fine_power = np.interp(fine_times, times[shown], power)
+    fine_power = np.repeat(power, 3)
+    for part in marks.good_stretches():
+        fine = slice(3 * part.start, 3 * part.stop)
+        fine_power[fine] = np.interp(fine_times[fine], times[shown][part], power[part])
     ax = get_axes(ax, size=(9.0, 3.0))
-    for state in np.unique(states):
+    for state in np.unique(states[~marks.mask()]):
         color, name = ("0.8", "Unlabelled") if state == UNLABELLED else (f"C{state}", f"Map {state}")
         ax.fill_between(fine_times, fine_power, where=np.repeat(states == state, 3), fc=color, label=name)
-    ax.plot(times[shown], power, color="black", linewidth=0.6)
+    ax.plot(*with_gaps(np.array([times[shown], power]), marks.breaks), color="black", linewidth=0.6)
+    shade_spans(ax, times[shown], marks.spans)
     ax.set(xlabel="Time (s)", ylabel=f"Global field power ({'µV' if unit == 'V' else unit})")
     ax.set(xlim=fine_times[[0, -1]], ylim=(0, None))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -8,7 +8,6 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.typing import SignalsLike
-from ..silent_period._sweeps import read_sweeps
 from ._axes import get_axes, get_axes_grid
 from ._gtm import draw_nodes
 
@@ -37,10 +36,10 @@ def plot_silent_period(model: Any, X: SignalsLike, *, ax: Any = None) -> Any:
     check_is_fitted(model)
     if not hasattr(model, "index_"):
         raise ValueError(f"{type(model).__name__} has no map or index. Use plot_sweeps, or a WPIVSegmenter.")
-    sweeps = read_sweeps(X, model.sfreq, model.tmin)
+    times, sweeps = model.traces(X)
     trials_ax, index_ax, map_ax = get_axes_grid(ax, 3, size=(4.0, 3.5))
 
-    trials_ax.plot(1000 * sweeps.times, sweeps.data.T, color="black", linewidth=0.4, alpha=0.5)
+    trials_ax.plot(1000 * times, sweeps.T, color="black", linewidth=0.4, alpha=0.5)
     trials_ax.set(ylabel="EMG (signal's unit)", title=_summary(model))
     if model.background_ > 0:
         trials_ax.set_ylim(-2 * _RANGE * model.background_, 2 * _RANGE * model.background_)
@@ -59,7 +58,8 @@ def plot_silent_period(model: Any, X: SignalsLike, *, ax: Any = None) -> Any:
 def plot_sweeps(model: Any, X: SignalsLike, *, ax: Axes | None = None) -> Axes:
     """Stack the trials, each with its own offset or the reason that it has none, and mark the set's period.
 
-    Each trace is in units of its own background EMG, and is cut off at five of them.
+    Each trace is in units of its own background EMG, and is cut off at five of them. Bad samples are
+    gaps.
 
     Parameters
     ----------
@@ -68,13 +68,15 @@ def plot_sweeps(model: Any, X: SignalsLike, *, ax: Axes | None = None) -> Axes:
     ax : matplotlib Axes, optional
     """
     table = model.transform(X)
-    sweeps = read_sweeps(X, model.sfreq, model.tmin)
+    times, sweeps = model.traces(X)
     rows = np.arange(len(table))
     ax = get_axes(ax, (8.0, min(1.5 + 0.35 * len(rows), 30.0)))
 
-    spans = _RANGE * table["background"].replace(0, np.inf).to_numpy()[:, np.newaxis]
-    traces = rows[:, np.newaxis] - 0.5 * np.clip(sweeps.data / spans, -1, 1)
-    ax.plot(1000 * sweeps.times, traces.T, color="0.2", linewidth=0.5)
+    spans = (
+        _RANGE * table["background"].fillna(model.background_).replace(0, np.inf).to_numpy()[:, np.newaxis]
+    )
+    traces = rows[:, np.newaxis] - 0.5 * np.clip(sweeps / spans, -1, 1)
+    ax.plot(1000 * times, traces.T, color="0.2", linewidth=0.5)
     ax.plot(
         1000 * table["offset"],
         rows,

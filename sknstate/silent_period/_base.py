@@ -11,11 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.base import SignalEstimator
 from .._core.parameters import check_number, check_option
+from .._core.signals import Signals
 from .._core.typing import Array, SignalsLike
 from ._conditioning import condition, find_hum, in_baseline_units, remove_hum
 from ._evidence import fit_activity
 from ._screening import Trials, screen_set, screen_trials, usable_trials
-from ._sweeps import Sweeps, read_sweeps
+from ._sweeps import BASELINE, MarkedSweeps, Sweeps, read_sweeps, single_channel
 
 COLUMNS = (
     "onset",
@@ -45,11 +46,18 @@ class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
         Parameters
         ----------
         X : array of shape (n_trials, n_times) or (n_trials, 1, n_times), list of trials, or mne.Epochs
-            Raw, unrectified EMG in any unit.
+            Raw, unrectified EMG in any unit. Bad spans of up to 5 ms, and one over the stimulus artefact,
+            are bridged. A trial with a longer one, or with a break, is left out.
         y : ignored
         """
         self._check_parameters()
-        sweeps = read_sweeps(X, self.sfreq, self.tmin)
+        marked = read_sweeps(single_channel(X), self.sfreq, self.tmin, self._extent())
+        if not marked.measurable.any():
+            raise ValueError(
+                "Every trial has a break, or a bad span of over 5 ms apart from the stimulus artefact. Check "
+                "the annotations, and any MarkArtifacts, which may take the evoked potential for an artefact."
+            )
+        sweeps = marked.usable
         self.sfreq_, self.tmin_, self.n_features_in_ = sweeps.sfreq, sweeps.tmin, sweeps.data.shape[1]
         emg = condition(sweeps, self._search_end())
         self.line_freq_ = self._line_freq(emg)
@@ -58,8 +66,9 @@ class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
         self.background_ = float(np.median(sweeps.baseline.std(axis=1)))
         trials = screen_trials(sweeps, emg, self.mep_window, self.activity_weights_)
 
-        self.used_trials_ = usable_trials(trials)
-        used = trials.select(self.used_trials_)
+        self.used_trials_ = marked.measurable.copy()
+        self.used_trials_[marked.measurable] = usable_trials(trials)
+        used = trials.select(self.used_trials_[marked.measurable])
         self.status_ = screen_set(used)
         self.offset_, self.status_ = self._fit_offset(used)
         column = _ONSET_COLUMNS[self.onset]
@@ -86,22 +95,40 @@ class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
             is none; ``mep_amplitude`` (peak to peak) and ``background`` (root mean square before the
             stimulus) in the signal's unit; ``has_mep``; and ``status``, which is "ok" or says why there is
             no offset: "no_contraction", "no_response" (neither an evoked potential nor a silence),
-            "no_silence", "no_return" or "unclear".
+            "no_silence", "no_return", "unclear" or "bad_span" (a break, or a bad span too long to bridge).
+            The amplitude is NaN if a bad sample may hide the peak.
         """
         return self._measure(X)
+
+    def traces(self, X: SignalsLike) -> tuple[Array, Array]:
+        """Give the times in seconds, and the trials less their baselines, (n_trials, n_times), for plots.
+
+        Bad samples are NaN.
+        """
+        signals, marked = self._read(X)
+        traces = np.where(marked.bad, np.nan, marked.sweeps.data)
+        for trial in np.flatnonzero(~marked.measurable & ~marked.bad.all(axis=1)):
+            is_good = ~marked.bad[trial]
+            values = signals.trials[trial][0, : len(is_good)][is_good]
+            traces[trial, is_good] = values - np.nanmedian(values)
+        return marked.sweeps.times, traces
 
     def score(self, X: SignalsLike, y: Any) -> float:
         """Return minus the mean absolute error of the trials' offsets, in seconds.
 
         `y` holds the true offsets in seconds: one per trial, or one for all. A NaN on either side counts as
-        an offset of 0, so that giving no answer, or an answer where there is none, has its price.
+        an offset of 0, so that giving no answer, or an answer where there is none, has its price. Trials of
+        the status "bad_span" do not count.
         """
-        found, y = self.predict(X), np.asarray(y, dtype=np.float64)
+        table, y = self._measure(X), np.asarray(y, dtype=np.float64)
+        found, counts = table["offset"].to_numpy(), (table["status"] != "bad_span").to_numpy()
+        if not counts.any():
+            raise ValueError("Every trial of X has a break or a long bad span, so none can be scored.")
         if y.shape not in {(), found.shape}:
             raise ValueError(
                 f"X has {len(found)} trials, but y has shape {y.shape}. Give one offset for each."
             )
-        return -float(np.abs(np.nan_to_num(found) - np.nan_to_num(y)).mean())
+        return -float(np.abs(np.nan_to_num(found) - np.nan_to_num(y))[counts].mean())
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the columns of `transform`."""
@@ -130,21 +157,39 @@ class BaseSilentPeriod(TransformerMixin, SignalEstimator, metaclass=ABCMeta):
     def _search_end(self) -> float:
         return 1.0
 
+    def _extent(self) -> tuple[float, float]:
+        """Give the part of a sweep that the method reads, in seconds."""
+        return BASELINE[0], max(self._search_end(), self.mep_window[1])
+
     def _line_freq(self, emg: Sweeps) -> float | None:
         return find_hum(emg)
 
     def _has_silence(self) -> bool:
         return self.status_ not in {"no_contraction", "no_silence"}
 
-    def _read_trials(self, X: SignalsLike) -> Trials:
+    def _read(self, X: SignalsLike) -> tuple[Signals, MarkedSweeps]:
         check_is_fitted(self)
         self._check_parameters()
-        sweeps = read_sweeps(X, self.sfreq, self.tmin)
-        emg = remove_hum(condition(sweeps, self._search_end()), self.line_freq_)
-        return screen_trials(sweeps, emg, self.mep_window, self.activity_weights_)
+        signals, sfreq, tmin = single_channel(X), self.sfreq, self.tmin
+        if signals.facts.is_empty and (signals.lengths == self.n_features_in_).all():  # cut as for the fit
+            sfreq, tmin = self.sfreq_ if sfreq is None else sfreq, self.tmin_ if tmin is None else tmin
+        return signals, read_sweeps(signals, sfreq, tmin, self._extent())
 
     def _measure(self, X: SignalsLike) -> pd.DataFrame:
-        trials = self._read_trials(X)
+        _, marked = self._read(X)
+        if not marked.bad.any() and marked.measurable.all():
+            return self._measure_usable(marked.sweeps)
+        unmeasured = dict.fromkeys(COLUMNS, np.nan) | {"has_mep": False, "status": "bad_span"}
+        table = pd.DataFrame(unmeasured, index=range(len(marked.bad)))
+        if marked.measurable.any():
+            for name, values in self._measure_usable(marked.usable).items():
+                table.loc[marked.measurable, name] = values.to_numpy()
+        table.loc[marked.hides_peak(self.mep_window), "mep_amplitude"] = np.nan
+        return table
+
+    def _measure_usable(self, sweeps: Sweeps) -> pd.DataFrame:
+        emg = remove_hum(condition(sweeps, self._search_end()), self.line_freq_)
+        trials = screen_trials(sweeps, emg, self.mep_window, self.activity_weights_)
         table = trials.table
         if self._has_silence():
             offsets = self._trial_offsets(trials)

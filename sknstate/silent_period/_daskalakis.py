@@ -73,6 +73,9 @@ class DaskalakisCSP(BaseSilentPeriod):
         check_number("smoothing, in seconds,", self.smoothing, low=0, high=0.1)
         check_option("average", self.average, ("offsets", "trials"))
 
+    def _extent(self) -> tuple[float, float]:
+        return -np.inf, super()._extent()[1]  # its threshold is from all that precedes the stimulus
+
     def _fit_offset(self, trials: Trials) -> tuple[float, str]:
         power = high_pass(trials.sweeps, self.highpass).data ** 2
         if self.status_ != "ok":

@@ -1,12 +1,14 @@
 """One muscle's trials, in time from the stimulus."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._core.array import carried
+from .._core.facts import Facts
 from .._core.parameters import resolve_sfreq, resolve_tmin
 from .._core.signals import Signals
 from .._core.typing import Array, SignalsLike
@@ -18,6 +20,8 @@ _LEAST_BASELINE = 0.02
 _LEAST_RESPONSE = 0.05
 _LONGEST_GAP = 0.005
 _MOST_MISSING_SHARE = 0.05
+# Samples here may be marked bad at no cost: it is the stimulus artefact.
+_AROUND_STIMULUS = (-0.005, 0.01)
 _LOWEST_RATE = 500.0
 _RECTIFIED_SKEW = 3.0
 
@@ -50,32 +54,72 @@ class Sweeps:
         return max(1, round(duration * self.sfreq))
 
 
-def read_sweeps(X: SignalsLike, sfreq: float | None, tmin: float | None) -> Sweeps:
-    """Check `X`, bridge short gaps in it, and measure each trial from its baseline's mean."""
-    signals = _single_channel(X)
+@dataclass(frozen=True)
+class MarkedSweeps:
+    """All trials, with straight lines where they are `bad`, and zeros in those that are not `measurable`."""
+
+    sweeps: Sweeps
+    bad: Array
+    measurable: Array
+
+    @property
+    def usable(self) -> Sweeps:
+        return replace(self.sweeps, data=self.sweeps.data[self.measurable])
+
+    def hides_peak(self, mep_window: tuple[float, float]) -> Array:
+        """Tell the trials that have a bad sample where the evoked potential may peak."""
+        start = max(mep_window[0], _AROUND_STIMULUS[1] + _LONGEST_GAP)
+        return self.bad[:, self.sweeps.between(start, mep_window[1])].sum(axis=1) > 0
+
+
+def read_sweeps(
+    signals: Signals, sfreq: float | None, tmin: float | None, extent: tuple[float, float]
+) -> MarkedSweeps:
+    """Bridge the short gaps of `single_channel` signals, and measure each trial from its baseline's mean.
+
+    A break or a longer bad span within `extent`, in seconds, makes a trial unmeasurable.
+    """
     sfreq = resolve_sfreq(sfreq, signals.sfreq)
     if tmin is None and signals.tmin is None:
         raise ValueError(
             "The stimulus's place is unknown: set tmin, the time of the first sample from the stimulus in "
-            "seconds (such as -0.1), or pass MNE Epochs."
+            "seconds (such as -0.1), or pass the output of HardwareReader, or MNE Epochs."
         )
     sweeps = Sweeps(_common_length(signals), sfreq, resolve_tmin(tmin, signals.tmin, sfreq))
     _check_extent(sweeps)
-    _bridge_gaps(sweeps)
-    _refuse_rectified(sweeps)
+    bad, measurable = np.zeros(sweeps.data.shape, dtype=bool), np.ones(signals.n_trials, dtype=bool)
+    within = sweeps.between(*extent)
+    for trial, marks in enumerate(signals.facts.marks or ()):
+        bad[trial] = marks.mask()[: len(sweeps.times)]
+        costly = bad[trial].copy()
+        costly[sweeps.between(*_AROUND_STIMULUS)] = False
+        is_broken = len(marks.cut(within.start, within.stop).breaks) > 0
+        measurable[trial] = not is_broken and _can_bridge(costly[within], sweeps)
+    sweeps.data[~measurable] = 0.0
+    _bridge_gaps(sweeps, bad & measurable[:, np.newaxis])
+    marked = MarkedSweeps(sweeps, bad, measurable)
+    if measurable.any():
+        _refuse_rectified(marked.usable)
     sweeps.data[:] -= sweeps.data[:, :1].copy()  # so that a constant trial becomes exactly zero
     sweeps.data[:] -= sweeps.baseline.mean(axis=1, keepdims=True)
-    return sweeps
+    return marked
 
 
-def _single_channel(X: Any) -> Signals:
+def single_channel(X: SignalsLike) -> Signals:
+    """Read one muscle's whole trials. The rows of a 2-D array are trials."""
     if isinstance(X, list | tuple):
         X = [np.atleast_2d(trial) if _is_vector(trial) else trial for trial in X]
-    signals = check_signals(X, finite=False)
-    if signals.form == "continuous" and signals.sfreq is None:
-        return Signals(signals.trials[0].T[:, np.newaxis], "epochs")
+    layout = carried(X)[1]
+    signals = check_signals([X] if layout == "trial" and X.ndim == 2 else X, finite=False, whole=True)
     if signals.form == "continuous":
-        raise ValueError("X is a continuous recording. Cut it into epochs around the stimuli first.")
+        is_wide = (
+            layout is not None and signals.facts.marks is None and signals.n_channels > signals.n_samples
+        )
+        if signals.sfreq is not None and not is_wide:
+            raise ValueError("X is a continuous recording. Cut it into epochs around the stimuli first.")
+        if signals.facts.marks is not None:
+            raise ValueError("To mark samples as bad, pass the trials as (n_trials, 1, n_times).")
+        return Signals(signals.trials[0].T[:, np.newaxis], "epochs", Facts(signals.sfreq, signals.tmin))
     if signals.n_channels != 1:
         raise ValueError(
             f"X has {signals.n_channels} channels, but a silent period belongs to one muscle. Pick its "
@@ -110,18 +154,24 @@ def _check_extent(sweeps: Sweeps) -> None:
         )
 
 
-def _bridge_gaps(sweeps: Sweeps) -> None:
-    missing = ~np.isfinite(sweeps.data)
+def _can_bridge(missing: Array, sweeps: Sweeps) -> bool:
+    longest = np.diff(np.flatnonzero(~missing), prepend=-1, append=len(missing)).max() - 1
+    return bool(longest <= sweeps.n_samples(_LONGEST_GAP) and missing.mean() <= _MOST_MISSING_SHARE)
+
+
+def _bridge_gaps(sweeps: Sweeps, bad: Array) -> None:
+    missing = ~np.isfinite(sweeps.data) & ~bad
     damaged = np.flatnonzero(missing.any(axis=1))
     for trial in damaged:
-        gaps, known = np.flatnonzero(missing[trial]), np.flatnonzero(~missing[trial])
-        longest = np.diff(known, prepend=-1, append=missing.shape[1]).max() - 1
-        if longest > sweeps.n_samples(_LONGEST_GAP) or missing[trial].mean() > _MOST_MISSING_SHARE:
+        if not _can_bridge(missing[trial], sweeps):
             raise ValueError(
-                f"X contains NaN or infinity in trial {trial}: {len(gaps)} samples from sample {gaps[0]} on, "
-                f"which is too many to bridge (gaps up to {1000 * _LONGEST_GAP:g} ms are). Drop that trial."
+                f"X contains NaN or infinity in trial {trial}: {missing[trial].sum()} samples from sample "
+                f"{missing[trial].argmax()} on, which is too many to bridge (gaps up to "
+                f"{1000 * _LONGEST_GAP:g} ms are). Drop that trial, or mark them as bad."
             )
-        sweeps.data[trial, gaps] = np.interp(gaps, known, sweeps.data[trial, known])
+    for values, is_gap in zip(sweeps.data, missing | bad, strict=True):
+        if is_gap.any():
+            values[is_gap] = np.interp(np.flatnonzero(is_gap), np.flatnonzero(~is_gap), values[~is_gap])
     if len(damaged):
         warnings.warn(
             f"Bridged {missing.sum()} missing samples with straight lines, in trials {damaged.tolist()}.",

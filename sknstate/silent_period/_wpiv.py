@@ -34,9 +34,9 @@ class WPIVSegmenter(BaseSilentPeriod):
     Parameters
     ----------
     sfreq : float, optional
-        Sampling rate in hertz. By default that of an MNE input.
+        Sampling rate in hertz. By default that of the input.
     tmin : float, optional
-        Time of the first sample from the stimulus, in seconds. By default that of an MNE input. A baseline
+        Time of the first sample from the stimulus, in seconds. By default that of the input. A baseline
         of 50 ms is enough, and up to 200 ms are used.
     onset : {"stimulus", "mep_onset", "mep_end"}, default="stimulus"
         Where the duration is counted from. Offsets always count from the stimulus.
@@ -65,7 +65,7 @@ class WPIVSegmenter(BaseSilentPeriod):
     silence_start_ : float
         When the map enters its silent states, in seconds from the stimulus.
     used_trials_ : ndarray of bool, shape (n_trials,)
-        False for the trials left out of the set because they were at rest or had no response.
+        False for the trials left out of the set because they were at rest, had no response or a bad span.
     estimator_ : VBGTMTT
         The fitted map, with one channel per used trial.
     times_, index_, states_ : ndarray of shape (n_model_times,)

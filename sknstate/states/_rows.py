@@ -7,19 +7,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._core.signals import Signals
+from .._core.steps import innermost
 from .._core.typing import Mirrored
 from .._core.validation import check_signals
-
-
-def innermost(model: Any) -> Any:
-    """Look through pipelines, searches and freezing for the model that gives the output."""
-    if isinstance(model, FrozenEstimator):
-        return innermost(model.estimator)
-    if isinstance(model, Pipeline):
-        return innermost(model[-1])
-    if hasattr(model, "refit"):
-        return innermost(getattr(model, "best_estimator_", model.estimator))
-    return model
 
 
 def takes_rows(model: Any) -> bool:

@@ -12,9 +12,10 @@ from .._core.base import SignalEstimator
 from .._core.parameters import resolve_sfreq
 from .._core.sequences import Sequences, check_sequences
 from .._core.signals import Signals
+from .._core.steps import count_states, innermost
 from .._core.typing import Array, SignalsLike
 from .._core.validation import validate_signals, warn_of_bad_trials
-from ._rows import innermost, label_rows, takes_rows
+from ._rows import label_rows, takes_rows
 from ._summaries import (
     MEASURES,
     USUAL_MEASURES,
@@ -26,8 +27,6 @@ from ._summaries import (
 from ._transitions import transitions_per_trial
 
 _STATISTICS = (*MEASURES, "transitions")
-# Fitted arrays with one row per state.
-_PER_STATE = ("cluster_centers_", "prototypes_", "transmat_", "means_")
 
 
 class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
@@ -139,7 +138,7 @@ class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
             )
         self.sfreq_ = resolve_sfreq(self.sfreq, sequences.facts.sfreq)
         self._input_sfreq = self.sfreq_ if keeps_rate else signals.sfreq
-        self.n_states_ = _count_states(self.estimator_) or sequences.n_states
+        self.n_states_ = count_states(self.estimator_) or sequences.n_states
         return self._trim(sequences)
 
     def _sequences(self, X: SignalsLike) -> Sequences:
@@ -181,9 +180,3 @@ class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
             # Left as an array, its one row would get the index of all time points from set_output.
             return pd.DataFrame(features, columns=self.get_feature_names_out())
         return features
-
-
-def _count_states(model: Any) -> int | None:
-    """Ask the model, since a state may be missing from the labels of the training data."""
-    model = innermost(model)
-    return next((len(getattr(model, name)) for name in _PER_STATE if hasattr(model, name)), None)

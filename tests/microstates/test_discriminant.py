@@ -7,7 +7,7 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.feature_selection import f_classif
 
-from sknstate import CanonicalVariates, DiscriminantWindow, WelchPower
+from sknstate import CanonicalVariates, DiscriminantWindow, SignalArray, WelchPower
 from sknstate.datasets import make_discriminant_trials
 from sknstate.microstates._canonical import standardize, variance_ratios
 
@@ -148,3 +148,31 @@ def test_times_follow_the_epochs(data):
 def test_bad_settings(data, params, message):
     with pytest.raises(ValueError, match=message):
         DiscriminantWindow(**{"sfreq": data.sfreq, **params}).fit(data.X, data.y)
+
+
+def test_welch_power_leaves_out_the_segments_that_are_bad():
+    X = np.random.default_rng(0).standard_normal((3, 2, 128))
+    bad = np.zeros((3, 128), dtype=bool)
+    bad[0, 3] = bad[1, 64:] = True
+    marked = SignalArray(np.where(bad[:, np.newaxis], np.nan, X), 128, bad=bad)
+    welch = WelchPower().fit(marked)
+    density = welch.spectrogram(marked)
+    assert_allclose(density[0, ..., 0], signal.welch(X[0, :, 16:64], 128, nperseg=32)[1][:, 1:8])
+    assert np.isnan(density[1, ..., 1]).all()
+    with pytest.warns(UserWarning, match="trial 1 is"):
+        assert np.isfinite(welch.transform(marked)).all()
+
+
+def test_the_window_ignores_bad_spans_and_moves_times_and_marks():
+    data = make_discriminant_trials(random_state=0)
+    bad = np.zeros(data.X.shape[::2], dtype=bool)
+    bad[data.y == "task", 200:220] = bad[0, 70:75] = bad[1] = True
+    values = np.where(bad[:, np.newaxis], np.nan, data.X)
+    X = SignalArray(values, data.sfreq, tmin=-0.5, ch_names=data.ch_names, bad=bad)
+    window = DiscriminantWindow(n_permutations=9).fit(X, data.y)
+    assert (window.channel_, window.frequency_, window.window_) == ("C3", 12, (0.0, 0.5))
+    cropped = window.transform(X)
+    assert (cropped.tmin, cropped.sfreq, cropped.ch_names) == (0.0, data.sfreq, data.ch_names)
+    assert (cropped.bad == bad[:, 64:128]).all()
+    with pytest.raises(ValueError, match="Leave ch_names unset"):
+        DiscriminantWindow(ch_names=data.ch_names[::-1]).fit(X, data.y)
