@@ -115,15 +115,11 @@ class MatrixDecoder:
                 n_times = min(at_once, stop - first)
                 if self.by_channel:
                     places = self.position + (channels * self.shape[1] + first) * size
-                    block = np.vstack([read_rows(file, at, 1, n_times * size) for at in places]).view(
-                        self.dtype
-                    )
+                    rows = [read_rows(file, place, 1, n_times * size) for place in places]
+                    block = np.vstack(rows).view(self.dtype)
                 else:
-                    block = (
-                        read_rows(file, self.position + first * frame, n_times, frame)
-                        .view(self.dtype)
-                        .T[channels]
-                    )
+                    frames = read_rows(file, self.position + first * frame, n_times, frame)
+                    block = frames.view(self.dtype).T[channels]
                 block = block.astype(self.rounded_to or self.dtype, copy=False)
                 out = values[:, first - start : first - start + n_times]
                 np.multiply(block, self.gains[channels, np.newaxis], out=out)
