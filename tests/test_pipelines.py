@@ -131,3 +131,37 @@ def test_a_cached_whitener_is_not_used_for_other_settings_or_a_changed_file(tmp_
     cached = list(results())
     monkeypatch.setattr("sknstate.io._sources.TrialSource._remember", lambda self, key, compute: compute())
     np.testing.assert_array_equal(cached, list(results()))
+
+
+def marked_rows(value):
+    """Run 0, with its first trial wholly bad, a third of its second, and a stretch at the end."""
+    onsets, data = SESSION.onsets[SESSION.groups == 0], SESSION.runs[0].copy()
+    spans = [(onsets[0], 4.0), (onsets[1] + 1, 1.0), (onsets[-1] + 4, 50.0)]
+    for onset, duration in spans:
+        data[:, round(onset * SESSION.sfreq) : round((onset + duration) * SESSION.sfreq)] *= value
+    events = [(onset, 3.0, "cue") for onset in onsets] + [(*span, "BAD_") for span in spans]
+    table = pd.DataFrame(events, columns=["onset", "duration", "name"])
+    return find_trials(Recording(data, SESSION.sfreq, SESSION.ch_names, table))[0]
+
+
+@pytest.mark.parametrize("tmax", [3.5, None])
+@pytest.mark.parametrize("adapt", [True, False])
+def test_bad_samples_have_no_say_in_covariances_or_whitening(adapt, tmax):
+    model = RecordingCovariances(HardwareReader(0.5, tmax, band=(8, 30)), adapt=adapt)
+    with pytest.warns(UserWarning, match=r"row 0 is wholly marked bad.*max_bad"):
+        plain, loud, missing = (model.fit_transform(marked_rows(value)) for value in (1, 1e4, np.nan))
+    np.testing.assert_allclose(loud, plain, atol=1e-9)
+    np.testing.assert_allclose(missing, plain, atol=1e-9)
+    np.testing.assert_array_equal(plain[0], np.eye(19))
+    assert np.trace(plain[1]) == pytest.approx(np.trace(plain[2:], axis1=1, axis2=2).mean(), rel=0.3)
+
+
+@pytest.mark.parametrize("tmin", [0.5, -3.5])
+def test_epochs_that_do_not_hold_their_cue_are_whitened_by_all_of_them(tmin):
+    epochs = HardwareReader(0.5, 3.5).fit_transform(rows(0)[0])
+    trials, _ = find_trials(Recording.from_sweeps(epochs, SESSION.sfreq, tmin=tmin))
+    adaptive, fixed = (
+        RecordingCovariances(HardwareReader(tmin, tmin + 3), adapt=adapt).fit_transform(trials)
+        for adapt in (True, False)
+    )
+    np.testing.assert_allclose(adaptive, fixed, atol=1e-9)

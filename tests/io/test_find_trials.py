@@ -114,3 +114,31 @@ def test_what_is_no_source(sources, message):
 def test_sweeps_give_one_row_each():
     trials, _ = find_trials(Recording.from_sweeps(np.ones((3, 1, 100)), 100, tmin=-0.2))
     np.testing.assert_allclose(trials["onset"], [0.2, 1.2, 2.2])
+
+
+def test_the_share_that_is_marked_bad():
+    events = {
+        "onset": [1, 3, 5, 7, 3.5, 4.5, 6.9],
+        "duration": [1, 1, 1, 0, 0.25, 2, 0.2],
+        "name": ["cue"] * 4 + ["BAD_blink", "bad move", "BAD"],
+        "bad": list("abcdefg"),
+    }
+    recording = make_recording(events=events)
+    trials, _ = find_trials(recording)
+    assert (trials["bad"].tolist(), trials["event_bad"].tolist()) == ([0, 0.25, 1, 1], list("abcd"))
+    assert find_trials(recording, tmin=-1, tmax=1)[0]["bad"].tolist() == [0, 0.125, 0.75, 0.35]
+    trials, y = find_trials(recording, max_bad=0.25)
+    assert (trials["onset"].tolist(), trials.index.tolist(), len(y)) == ([1, 3], [0, 1], 2)
+    with pytest.raises(ValueError, match=r"more than max_bad=0 .* the least is 0.0625"):
+        find_trials(recording, tmin=-1, tmax=3, max_bad=0)
+    with pytest.raises(ValueError, match="max_bad must be"):
+        find_trials(recording, max_bad=20)
+
+
+def test_the_same_samples_with_other_marks_are_another_source():
+    plain, marked = (
+        make_recording(),
+        make_recording(events={"onset": [1, 1], "duration": 1, "name": ["a", "BAD_"]}),
+    )
+    epochs = HardwareReader().fit_transform(find_trials([plain, marked])[0])
+    assert epochs.bad.mean(axis=1).tolist() == [0, 0, 0, 0, 1]
