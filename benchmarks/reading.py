@@ -76,8 +76,7 @@ def our_day(path, filters):
 def our_study(pattern, sfreq):
     """Read all recordings, and then the training rows of five folds."""
     resource.setrlimit(resource.RLIMIT_DATA, (ALLOWED_BYTES, ALLOWED_BYTES))
-    from sknstate import HardwareReader
-    from sknstate.io import find_recordings
+    from sknstate import HardwareReader, find_recordings
 
     rows = find_recordings(pattern)
     reader = HardwareReader(tmax=None, band=(4, 30), reference="average", sfreq=int(sfreq), standardize=True)

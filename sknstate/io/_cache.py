@@ -4,9 +4,9 @@ import os
 import threading
 import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -43,20 +43,13 @@ class Cache:
     def after_fork(self) -> None:
         """Make new locks: in a forked child, the threads that held the old ones are gone."""
         self._lock = threading.Lock()
-        self._turns: dict[Hashable, threading.Lock] = {}
+        self._turns: WeakValueDictionary[Hashable, threading.Lock] = WeakValueDictionary()
         self._shelf.after_fork()
 
-    @contextmanager
-    def turn(self, key: Hashable) -> Iterator[None]:
-        """Let one thread at a time work on `key`."""
+    def turn(self, key: Hashable) -> "threading.Lock":
+        """Return the lock that lets one thread at a time work on `key`."""
         with self._lock:
-            turn = self._turns.setdefault(key, threading.Lock())
-        try:
-            with turn:
-                yield
-        finally:
-            with self._lock:
-                self._turns.pop(key, None)
+            return self._turns.setdefault(key, threading.Lock())
 
     def get(self, key: Hashable, compute: Callable[[], Value], *, may_spill: bool = False) -> Value:
         """Return the value for `key`. Of several threads that miss it at once, only one computes it."""

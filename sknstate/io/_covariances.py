@@ -146,6 +146,8 @@ class RecordingCovariances(TrialTableTransformer):
             raise ValueError(f"Every epoch of {name} is marked bad. Check its annotations.")
         covariances = self._covariances(signals)[mostly_good(n_good / signals.lengths)]
         covariances = covariances[np.isfinite(covariances).all(axis=(1, 2, 3, 4))]
+        if not len(covariances):
+            raise ValueError(f"Every epoch of {name} has missing samples. Mark them as bad.")
         powers = np.trace(covariances, axis1=3, axis2=4)
         # A flat stretch would drag a mean of logarithms far down.
         usable = (powers > 1e-3 * np.quantile(powers, 0.75, axis=0)).all(axis=(1, 2))

@@ -1,12 +1,13 @@
 """Spherical splines (Perrin et al. 1989) that make an EEG channel from the others, as MNE computes them."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NoReturn
 
 import numpy as np
 
 from .._core.channels import channel_key
+from .._core.positions import complete_positions
 from .._core.typing import Array
 from ._header import Header
 
@@ -82,22 +83,16 @@ def _layouts(
             for index in channels.values()
         ]
     )
-    standard = np.array([_standard_positions().get(channel_key(name), nowhere) for name in channels])
+    standard = np.array([_standard_position(name) for name in channels])
     borrowed = np.where(np.isnan(own), [fitted.get(name, nowhere) for name in channels], own)
     is_standard = np.isfinite(standard[:, 0]).mean() > _LEAST_STANDARD_SHARE
     return [own, standard, borrowed] if is_standard else [own, borrowed]
 
 
-@cache
-def _standard_positions() -> dict[str, Array]:
-    import mne
-
-    # MNE 1.13 renamed it.
-    name = "colin27_1005" if "colin27_1005" in mne.channels.get_builtin_montages() else "standard_1005"
-    montage = mne.channels.make_standard_montage(name)
-    to_head = mne.channels.compute_native_head_t(montage)
-    places = montage.get_positions()["ch_pos"]
-    return {channel_key(name): mne.transforms.apply_trans(to_head, place) for name, place in places.items()}
+@lru_cache(1024)
+def _standard_position(name: str) -> Array:
+    known = complete_positions([name], None)
+    return np.full(3, np.nan) if known is None else known[0]
 
 
 @lru_cache(256)

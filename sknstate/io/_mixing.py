@@ -32,6 +32,10 @@ class Mixer:
         The source's channels that must be read, in the order in which it takes them.
     bads : list of str
         The channels that are used as they are, though the source marks them bad.
+    made, absent : list of str
+        The channels that are interpolated, and those of them that the source lacks.
+    basis : list of int
+        The source's channels that they are made from.
     ch_types : list of str
     positions : ndarray of shape (n_channels, 3), or None
     unit : str
@@ -49,12 +53,13 @@ class Mixer:
             targets = {name: found.get(name) for name in made}
             basis, self._weights = spline_weights(header, targets, dict(montage.positions))
             self.bads = []
+        self.made, self.basis, self.absent = made, basis, [name for name in made if name not in found]
         kept = {name: index for name, index in found.items() if name not in made}
         self.needed = sorted({*kept.values(), *basis})
         row_of = {index: row for row, index in enumerate(self.needed)}
         rows = {name: row_of[index] for name, index in kept.items()}
         rows |= {name: row for row, name in enumerate(made, len(self.needed))}
-        self._basis = [row_of[index] for index in basis]
+        self._basis_rows = [row_of[index] for index in basis]
         self._picks = [rows[name] for name in montage.channels]
         self._reference = [rows[name] for name in montage.reference]
         self._changes_nothing = not (made or self._reference) and self._picks == list(row_of.values())
@@ -76,7 +81,7 @@ class Mixer:
         if self._weights is not None:
             # Row by row, since a product of matrices adds in an order that depends on the chunk's size.
             made = np.zeros((len(self._weights), data.shape[1]))
-            for weights, row in zip(self._weights.T, self._basis, strict=True):
+            for weights, row in zip(self._weights.T, self._basis_rows, strict=True):
                 made += weights[:, np.newaxis] * data[row]
             data = np.concatenate([data, made])
         picked = data.take(self._picks, axis=0)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.array import attach, attach_each
 from .._core.base import TrialTableTransformer
-from .._core.channels import channel_key, require_good_channels
+from .._core.channels import require_good_channels
 from .._core.facts import Facts
 from .._core.filtering import Band, check_band
-from .._core.marks import Marks
 from .._core.parameters import check_number, check_option, check_positive
 from .._core.storage import allocate
 from .._core.threads import map_threads
@@ -22,25 +21,17 @@ from .._core.typing import Array, Mirrored
 from ._channel_choice import choose_channels, spell_channels
 from ._conditioned import ConditionedSignal
 from ._conditioning import Conditioner, Settings, conditioner_for
+from ._cuts import Cut, first_positions, marks_of_rows, merge_positions, own_table
 from ._header import ENDLESS, Header
 from ._interpolation import can_interpolate
 from ._mixing import Montage
 from ._rows import LONGEST_TIME, row_ends, seconds
-from ._sources import Source, TrialSource, rows_by_source
+from ._sources import Source, open_each, rows_by_source
 
 # Each thread holds a block of its source, and beyond a few the disk sets the pace.
 _MAX_THREADS = 4
 # An epoch with more samples is refused in fit already, unless some recording has room for it.
 _PLAUSIBLE_TIMES = 2**24
-
-
-class _Cut(NamedTuple):
-    """Some rows of the table, and where they start and stop in their source's conditioned signal."""
-
-    signal: ConditionedSignal
-    rows: list[int]
-    starts: Array
-    stops: Array
 
 
 class HardwareReader(TrialTableTransformer):
@@ -144,7 +135,7 @@ class HardwareReader(TrialTableTransformer):
         y : ignored
         """
         self._check_parameters()
-        headers = [source._header() for source in rows_by_source(X)]
+        headers = list(open_each(rows_by_source(X), lambda source: source._header()).values())
         first, named = headers[0], None if self.channels is None else _names("channels", self.channels)
         self.interpolates_ = self.bad_channels == "interpolate" or (
             self.bad_channels == "auto" and all(can_interpolate(header, named) for header in headers)
@@ -154,12 +145,18 @@ class HardwareReader(TrialTableTransformer):
         else:
             self.channels_ = spell_channels(named, headers, self.interpolates_)
         self.sfreq_ = first.sfreq if self.sfreq is None else check_positive("sfreq", self.sfreq)
-        self.positions_ = _first_positions(self.channels_, headers)
+        self.positions_ = first_positions(self.channels_, headers)
         settings = self._settings()
         conditioners = [conditioner_for(settings, header) for header in headers]
         self.unit_ = conditioners[0].mixer.unit
         for conditioner in conditioners:
             self._check_source(conditioner, first.name)
+        if nowhere := set.intersection(*(set(conditioner.mixer.absent) for conditioner in conditioners)):
+            warnings.warn(
+                f"No source has the channel {', '.join(map(repr, sorted(nowhere)))}, so it is interpolated "
+                "in all. Check the names in channels and reference.",
+                stacklevel=2,
+            )
         self.ch_names_ = _band_channel_names(self.channels_, settings.bands)
         self.times_: Any = None if self.tmax is None else self._times(self.tmax, headers)
         return self
@@ -191,14 +188,14 @@ class HardwareReader(TrialTableTransformer):
         shapes = [(settings.n_outputs, length) for length in lengths.tolist()]
         epochs: Any = allocate(shapes) if self.tmax is None else allocate([(len(X), *shapes[0])])[0]
 
-        def fill(cut: _Cut) -> None:
+        def fill(cut: Cut) -> None:
             cut.signal.fill(cut.starts, [epochs[row] for row in cut.rows], self.standardize)
 
         if len(cuts) == 1:
             fill(cuts[0])
         else:
             map_threads(fill, cuts, _MAX_THREADS)
-        facts = self._facts(cuts, _own_table(X, sources)).with_marks(_marks(cuts, len(X)))
+        facts = self._facts(cuts, own_table(X, sources)).with_marks(marks_of_rows(cuts, len(X)))
         return attach_each(epochs, facts) if self.tmax is None else attach(epochs, facts, "trials")
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -267,6 +264,12 @@ class HardwareReader(TrialTableTransformer):
                 f"is in {self.unit_ or 'an unknown unit'}. State the unit where the source is opened.",
                 stacklevel=3,
             )
+        if len(mixer.made) > len(mixer.basis):
+            warnings.warn(
+                f"{len(mixer.made)} channels of {header.name} are interpolated from only {len(mixer.basis)} "
+                "good ones, so most of its signal is made up. Leave that source out, or name fewer channels.",
+                stacklevel=3,
+            )
         if mixer.bads:
             require_good_channels(self.channels_ if self.channels is None else (), mixer.bads, header.name)
             warnings.warn(
@@ -277,7 +280,7 @@ class HardwareReader(TrialTableTransformer):
 
     def _locate(
         self, source: Source, signal: ConditionedSignal, X: pd.DataFrame, rows: list[int], onsets: Array
-    ) -> _Cut:
+    ) -> Cut:
         timeline = signal.conditioner.timeline
         if self.tmax is None:
             ends = row_ends(X, rows, onsets, timeline.header)
@@ -285,7 +288,7 @@ class HardwareReader(TrialTableTransformer):
         else:
             starts, stops, fits = timeline.epochs(onsets, self.tmin, self.tmax, self._count_times(self.tmax))
         if fits.all():
-            return _Cut(signal, rows, starts, stops)
+            return Cut(signal, rows, starts, stops)
         miss = int(fits.argmin())
         label, onset = X.index[rows[miss]], onsets[miss]
         if self.tmax is not None:
@@ -296,64 +299,22 @@ class HardwareReader(TrialTableTransformer):
             "tmin, and the row's onset and duration."
         )
 
-    def _facts(self, cuts: Sequence[_Cut], table: pd.DataFrame) -> Facts:
+    def _facts(self, cuts: Sequence[Cut], table: pd.DataFrame) -> Facts:
         mixers = [cut.signal.conditioner.mixer for cut in cuts]
-        n_bands = len(cuts[0].signal.conditioner.settings.bands)
-        positions = _merge_positions(
+        bands = cuts[0].signal.conditioner.settings.bands
+        positions = merge_positions(
             [*(mixer.positions for mixer in mixers), getattr(self, "positions_", None)]
         )
         units = {mixer.unit for mixer in mixers}
         return Facts(
             sfreq=self.sfreq_,
             tmin=round(self.tmin * self.sfreq_) / self.sfreq_,
-            ch_names=_band_channel_names(self.channels_, cuts[0].signal.conditioner.settings.bands),
-            ch_types=mixers[0].ch_types * n_bands,
-            positions=None if positions is None else np.tile(positions, (n_bands, 1)),
+            ch_names=_band_channel_names(self.channels_, bands),
+            ch_types=mixers[0].ch_types * len(bands),
+            positions=None if positions is None else np.tile(positions, (len(bands), 1)),
             unit=units.pop() if len(units) == 1 and not self.standardize else "",
             table=table,
         )
-
-
-def _marks(cuts: Sequence[_Cut], n_rows: int) -> list[Marks] | None:
-    sources = [cut.signal.conditioner.timeline.marks for cut in cuts]
-    if all(marks.is_clean for marks in sources):
-        return None
-    by_row: dict[int, Marks] = {}
-    for cut, marks in zip(cuts, sources, strict=True):
-        lengths = cut.stops - cut.starts
-        clean = {length: Marks.of(length) for length in set(lengths.tolist())}
-        is_spoiled = marks.is_spoiled(cut.starts, lengths)
-        for row, start, stop, spoiled in zip(cut.rows, cut.starts, cut.stops, is_spoiled, strict=True):
-            by_row[row] = marks.cut(start, stop) if spoiled else clean[stop - start]
-    return [by_row[row] for row in range(n_rows)]
-
-
-def _own_table(X: pd.DataFrame, sources: dict[Source, list[int]]) -> pd.DataFrame:
-    """Copy the rows. A stream is replaced by its name, since it can neither be pickled nor be kept open."""
-    table = X.copy()
-    for source, rows in sources.items():
-        for row in () if isinstance(source, TrialSource) else rows:
-            table.iat[row, X.columns.get_loc("source")] = source.name
-    return table
-
-
-def _first_positions(channels: Sequence[str], headers: Sequence[Header]) -> Array | None:
-    def positions(header: Header, known: Array) -> Array:
-        if header.ch_names == channels:
-            return known
-        by_key = dict(zip(map(channel_key, header.ch_names), known, strict=True))
-        return np.array([by_key.get(channel_key(name), [np.nan] * 3) for name in channels])
-
-    return _merge_positions([positions(one, one.positions) for one in headers if one.positions is not None])
-
-
-def _merge_positions(known: Sequence[Array | None]) -> Array | None:
-    """Take each channel's position from the first that has it; None if there is none at all."""
-    merged = None
-    for positions in known:
-        if positions is not None and not np.isnan(positions).all():
-            merged = positions.copy() if merged is None else np.where(np.isnan(merged), positions, merged)
-    return merged
 
 
 def _names(parameter: str, value: Any) -> list[str]:

@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ._bids.dataset import describe_files, is_dataset, list_recordings
-from ._header import Header
 from ._listing import shorten
-from ._recording import Recording
 from ._rows import seconds, source_column
-from ._sources import TrialSource, as_source, is_in_memory
+from ._sources import TrialSource, as_source, is_in_memory, open_each
 
 # Columns whose labels are numbers, so that "01" is 1.
 _INDICES = ("run", "split")
@@ -52,7 +50,7 @@ def find_recordings(
     >>> recordings = find_recordings("bids_folder", task="rest")  # doctest: +SKIP
     """
     found, table = list_sources(sources, read_options, entities)
-    lengths = {source: header.duration for source, _, header in open_each(found)}
+    lengths = open_each(found, lambda source: source._open_anew()[1].duration)
     durations = table["duration"].fillna(np.array([lengths[source] for source in found]) - table["onset"])
     return table.assign(duration=durations)
 
@@ -73,26 +71,6 @@ def list_sources(
         if wanted is not None:
             table = table[_matches(table, name, wanted)]
     return [found[row] for row in table.index], table.reset_index(drop=True)
-
-
-def open_each(sources: Sequence[TrialSource]) -> Iterator[tuple[TrialSource, Recording, Header]]:
-    """Open each source once. After the last, raise one error for all that could not be opened."""
-    errors: list[Exception] = []
-    for source in dict.fromkeys(sources):
-        try:
-            recording, header = source._open_anew()
-        except (OSError, ValueError, ImportError) as error:
-            errors.append(error)
-        else:
-            yield source, recording, header
-    if len(errors) == 1:
-        raise errors[0]
-    if errors:
-        kind = type(errors[0]) if len(set(map(type, errors))) == 1 else ValueError
-        lines = "".join(f"\n  {error}" for error in errors)
-        raise kind(
-            f"{len(errors)} recordings cannot be read. Mend them, or leave them out:{lines}"
-        ) from errors[0]
 
 
 def _from_table(

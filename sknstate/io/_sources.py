@@ -4,10 +4,10 @@ import copy
 import hashlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial, total_ordering
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import joblib
 import numpy as np
@@ -19,6 +19,8 @@ from ._conditioning import Settings, conditioner_for
 from ._header import Header
 from ._read import companion_files, open_recording
 from ._recording import Recording
+
+AnySource = TypeVar("AnySource", bound="Source")
 
 
 class _Version(NamedTuple):
@@ -193,12 +195,33 @@ def rows_by_source(X: Any) -> dict[Source, list[int]]:
     return merged
 
 
+def open_each(sources: Iterable[AnySource], describe: Callable[[AnySource], Value]) -> dict[AnySource, Value]:
+    """Describe each source once. After the last, raise one error for all that could not be opened."""
+    described, errors = {}, []
+    for source in dict.fromkeys(sources):
+        try:
+            described[source] = describe(source)
+        except (OSError, ValueError, ImportError) as error:
+            errors.append(error)
+    if len({str(error) for error in errors}) == 1:
+        raise errors[0]
+    if errors:
+        is_missing = all(isinstance(error, FileNotFoundError) for error in errors)
+        lines = "".join(f"\n  {error}" for error in errors)
+        raise (FileNotFoundError if is_missing else ValueError)(
+            f"{len(errors)} recordings cannot be read. Mend them, or leave them out:{lines}"
+        ) from errors[0]
+    return described
+
+
 def is_in_memory(item: Any) -> bool:
     """Tell a `Recording` or an MNE object, without importing MNE."""
     return isinstance(item, Recording) or (hasattr(item, "get_data") and hasattr(item, "info"))
 
 
 def _content_digest(recording: Recording) -> str:
+    if not recording.in_memory:
+        return joblib.hash(recording)[:16]  # it holds its files' names and state, in place of the samples
     digest = hashlib.sha256(np.ascontiguousarray(recording.data).data)
     channels = recording.ch_names, recording.ch_types, recording.units, recording.bads
     digest.update(repr((recording.sfreq, channels, recording.bounds.tolist())).encode())

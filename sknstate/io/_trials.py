@@ -13,9 +13,9 @@ from .._core.typing import Array
 from ._events.table import event_name
 from ._header import Header, is_event
 from ._listing import shorten
-from ._recordings import list_sources, open_each
+from ._recordings import list_sources
 from ._rows import LONGEST_TIME, OWN_COLUMNS, trial_table
-from ._sources import TrialSource
+from ._sources import TrialSource, open_each
 
 
 def find_trials(
@@ -63,7 +63,7 @@ def find_trials(
     window = _check_window(tmin, tmax)
     max_bad = 1.0 if max_bad is None else check_number("max_bad", max_bad, 0, 1)
     found, recordings = list_sources(sources, read_options, {})
-    opened = {source: (recording.events, header) for source, recording, header in open_each(found)}
+    opened = open_each(found, _events_and_header)
     names_by_source = {source: set(opened[source][0]["name"]) for source in opened}
     _require_events(
         labels, names_by_source, is_folder=isinstance(sources, str | os.PathLike) and os.path.isdir(sources)
@@ -104,6 +104,11 @@ def event_names(events: Iterable[Any] | str | int) -> list[str]:
     """Spell one or several event names or trigger codes as text."""
     several = isinstance(events, Iterable) and not isinstance(events, str)
     return [event_name(event) for event in (events if several else [events])]  # type: ignore[union-attr]
+
+
+def _events_and_header(source: TrialSource) -> tuple[pd.DataFrame, Header]:
+    recording, header = source._open_anew()
+    return recording.events, header
 
 
 def _labels_by_name(events: Any) -> dict[str, Any] | None:

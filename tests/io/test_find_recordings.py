@@ -3,8 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sknstate import HardwareReader, find_trials
-from sknstate.io import find_recordings
+from sknstate import HardwareReader, find_recordings, find_trials
 from tests.io.signals import make_recording, write_fif
 
 PEOPLE = "participant_id\tgroup\tage\tduration\nsub-01\tpatient\t61\t2.5\nsub-02\tcontrol\tn/a\t1\n"
@@ -82,7 +81,12 @@ def test_an_unknown_selection_lists_what_there_is(root, selection, message):
         find_recordings(root, **selection)
 
 
-@pytest.mark.parametrize("find", [find_recordings, find_trials])
+def fit_on_a_typed_table(root):
+    paths = sorted(root.glob("sub-*/**/*.fif"), reverse=True)
+    HardwareReader().fit(pd.DataFrame({"source": paths, "onset": 0}))
+
+
+@pytest.mark.parametrize("find", [find_recordings, find_trials, fit_on_a_typed_table])
 def test_every_unreadable_file_is_named_at_once(root, find):
     for path in root.glob("sub-01/**/*grip*.fif"):
         path.write_bytes(path.read_bytes()[:300])
@@ -103,6 +107,16 @@ def test_faults_of_a_folder(root):
         find_recordings(root)
     with pytest.raises(ValueError, match=r"not one of BIDS.*\*.edf"):
         find_recordings(root / "derivatives")
+
+
+def test_participants_as_a_spreadsheet_saves_them(root):
+    lines = ["Participant ID;age;score", ";years;points", "sub-01;61;2,5", "02;45;3", "Total;106;"]
+    (root / "participants.tsv").write_text("\r\n".join(lines), encoding="utf-16")
+    with pytest.warns(UserWarning, match="'score' is taken as text, since line 3 has '2,5'"):
+        assert find_recordings(root)["age"].tolist() == [61, 61, 61, 45]
+    (root / "participants.tsv").write_text("participant_id\tage\n")
+    with pytest.warns(UserWarning, match="no row for sub-01, sub-02"):
+        assert find_recordings(root)["age"].isna().all()
 
 
 def test_trials_of_a_folder_and_of_its_table(root):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sknstate import HardwareReader, Recording, find_trials, open_stream
+from sknstate import HardwareReader, Recording, find_recordings, find_trials, open_stream, read_recording
 from sknstate._core.storage import is_on_disk
-from sknstate.io import _blocks, _conditioned, find_recordings
+from sknstate.io import _blocks, _conditioned
 from sknstate.io._cache import cache
 from tests.io.signals import make_recording, write_fif
 
@@ -104,8 +104,11 @@ def test_a_little_of_a_long_file_is_read_once_and_in_little_memory(tmp_path, rea
     assert peak < 8 * n_values / 20
     assert 0 < sum(reads) < n_values / 20
     reads.clear()
-    reader.transform(rows[::-1])
+    expected = reader.transform(rows[::-1])
     assert not reads
+    unloaded = rows[::-1].assign(source=find_recordings(read_recording(path, preload=False))["source"][0])
+    assert not unloaded["source"].iloc[0]._recording.in_memory
+    np.testing.assert_allclose(reader.transform(unloaded), expected, atol=1e-18)
 
 
 def test_a_study_beyond_the_cache_lies_on_disk_and_is_decoded_once(tmp_path, monkeypatch, reads):

@@ -106,3 +106,11 @@ def test_what_cannot_be_interpolated_is_refused_or_with_auto_dropped(facts, caus
     reader = HardwareReader(bad_channels="auto").fit(trials)
     assert not reader.interpolates_
     assert reader.channels_ == [name for name in facts["ch_names"] if name != "C3"]
+
+
+def test_making_up_much_is_said_aloud():
+    with pytest.warns(UserWarning, match="No source has the channel 'C5'"):
+        HardwareReader(channels=["C3", "C5"], bad_channels="interpolate").fit(rows(cap()))
+    reader = HardwareReader(bad_channels="interpolate").fit(rows(cap()))
+    with pytest.warns(UserWarning, match="10 channels of .* from only 9 good"):
+        reader.transform(rows(cap(without=CAP[::2])))

@@ -12,8 +12,15 @@ from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
-from sknstate import Detrend, HardwareReader, Recording, SignalArray, find_trials, open_stream
-from sknstate.io import find_recordings
+from sknstate import (
+    Detrend,
+    HardwareReader,
+    Recording,
+    SignalArray,
+    find_recordings,
+    find_trials,
+    open_stream,
+)
 from tests.io.signals import NAMES, HandFed, make_recording, write_fif
 
 EVENTS = {
@@ -154,9 +161,14 @@ def test_epochs_that_do_not_hold_their_event(tmin):
         HardwareReader(tmin - 0.4, tmin).fit_transform(trials[1:])
 
 
-@pytest.mark.parametrize("read_options", [None, {"sfreq": 200}])
+@pytest.mark.parametrize("read_options", [None, {}, {"sfreq": 200}])
 def test_a_pipeline_with_memory_notices_a_rewritten_file_behind_the_same_table(tmp_path, read_options):
-    trials, _ = find_trials(write_fif(tmp_path / "run_raw.fif"), read_options=read_options)
+    typed = pd.DataFrame({"source": write_fif(tmp_path / "run_raw.fif"), "onset": [1.0, 2.0]})
+    trials = (
+        find_recordings(typed)
+        if read_options is None
+        else find_trials(typed["source"][0], read_options=read_options)[0]
+    )
     trials = pickle.loads(pickle.dumps(trials))  # as a worker gets it
     pipeline = make_pipeline(HardwareReader(), Detrend(), memory=str(tmp_path / "memory"))
     for seed in (1, 2):

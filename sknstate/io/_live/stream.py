@@ -196,9 +196,10 @@ class Stream(Source):
         while self._wait(lambda: self._n_markers_taken < len(markers)):
             marker = markers[self._n_markers_taken]
             sample = round(marker.onset * self.sfreq)
-            is_whole = is_wanted(marker.name) and self._wait_for(sample + n_times)
+            header, row = self._header(), self._row(marker, n_times) if is_wanted(marker.name) else None
+            is_whole = row is not None and self._wait_for(sample + n_times)
             self._n_markers_taken += 1
-            if self._is_closed or not is_wanted(marker.name):
+            if self._is_closed or row is None:
                 continue
             what = f"Marker {marker.name!r} at {marker.onset:g} s"
             if not (is_whole and self._is_unbroken(sample, n_times)):
@@ -208,7 +209,7 @@ class Stream(Source):
                 self._warn_of_skip(what)
             else:
                 self._note_row(sample + n_times)
-                yield self._row(marker, n_times)
+                yield row if self._header() is header else self._row(marker, n_times)
 
     def _row(self, marker: Marker, n_times: int) -> pd.DataFrame:
         shares = self._header().bad_shares([marker.onset], 0, n_times / self.sfreq)
