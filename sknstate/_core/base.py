@@ -29,6 +29,10 @@ class Estimator(PublicName, BaseEstimator):
     # that through, and makes real weights an error wherever `score` has not asked for them.
     __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
+    # The axes of the fitted arrays that its methods compute with, for `check_fitted`: each is a length, or a
+    # name that stands for the same length wherever it occurs. "n_channels" is ``n_features_in_``.
+    _shapes: ClassVar[dict[str, tuple[str | int, ...]]] = {}
+
     @classmethod
     @cache
     def _get_param_names(cls) -> list[str]:

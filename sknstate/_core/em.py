@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from .parameters import check_integer, check_number
-from .threads import map_threads, serial_blas
+from .threads import checkpoint, map_threads, serial_blas
 from .typing import Array, Seed
 
 Params = TypeVar("Params")
@@ -43,6 +43,7 @@ def iterate(
     converged = False
     with serial_blas():
         while len(history) < max_iter and not converged:
+            checkpoint()
             objective, params = step(params)
             if not math.isfinite(objective):
                 raise FloatingPointError(

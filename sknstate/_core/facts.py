@@ -70,7 +70,7 @@ class Facts:
         return replace(self, ch_names=ch_names, ch_types=None, positions=None, unit="")
 
     def with_marks(self, marks: Sequence[Marks] | None) -> Self:
-        """Replace the marks. Clean ones are kept only if nothing else is known, so that `bad` can be asked."""
+        """Replace the marks. Clean ones are kept only if nothing else is known, to have facts at all."""
         unmarked = replace(self, marks=None)
         if marks is None or (all(trial.is_clean for trial in marks) and not unmarked.is_empty):
             return unmarked

@@ -31,6 +31,8 @@ _TAPS_PER_FACTOR = 20
 _MAX_TILE_PERIOD = 2**15
 _LEAST_TILE_OUTPUTS = 24
 _CACHED_VALUES = 2**16
+# As a share of the sampling rate: below it, the poles cannot be told from 1.
+_LOWEST_EDGE = 1e-8
 _BLOCK_ROWS = 32
 # With fewer rows the kernel has nothing to vectorise over, and SciPy is faster.
 _LEAST_KERNEL_ROWS = 4
@@ -62,6 +64,11 @@ def design_band_pass(sfreq: float, band: Any, order: int = 4) -> Array:
     low, high = check_band(band)
     order = check_integer("order", order)
     require_below_nyquist("band", high or low, sfreq)
+    if (lowest := low or high) and lowest < _LOWEST_EDGE * sfreq:
+        raise ValueError(
+            f"band has an edge at {lowest:g} Hz, too low to filter at an sfreq of {sfreq:g} Hz. Raise it, or "
+            "resample first."
+        )
     return _butterworth(float(sfreq), low, high, order).copy()
 
 

@@ -1,16 +1,51 @@
 """Checks of constructor parameters, made in ``fit``."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+# Beyond these a value is a mistake, which would end in a hang or an exhausted memory. docs/conventions.md
+# lists them. A parameter means the same wherever it has the same name.
+LARGEST = {
+    "n_states": 4_096,
+    "n_clusters": 1_000,
+    "n_components": 20_000,
+    "max_components": 1_000,
+    "n_factors": 10_000,
+    "n_periods": 10_000,
+    "n_init": 100_000,
+    "n_permutations": 1_000_000,
+    "order": 50,
+}
+# The most values in a table that a fit holds several of, such as states by states, and in a drawn sample.
+MOST_IN_A_TABLE, MOST_IN_A_SAMPLE = 2**24, 2**30
+
 
 def check_integer(name: str, value: Any, minimum: int = 1) -> int:
-    """Return `value` if it is a whole number of at least `minimum`."""
+    """Return `value` if it is a whole number from `minimum` up to the `LARGEST` for its name."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}, got {value!r}.")
+    if int(value) > (largest := LARGEST.get(name, 2**62)):
+        raise ValueError(f"{name} is {value:,}, but can be at most {largest:,}. Lower it.")
     return int(value)
+
+
+def require_room(what: str, shape: Iterable[int], most: int = MOST_IN_A_TABLE, **parameters: Any) -> None:
+    """Refuse `parameters` that would make `what`, an array of this shape, hold more than `most` values."""
+    if (size := math.prod(map(int, shape))) > most:
+        given = " and ".join(f"{name}={value!r}" for name, value in parameters.items())
+        raise ValueError(
+            f"With {given}, {what} would hold {size:,} values, and the limit is {most:,}. Lower "
+            f"{' or '.join(parameters)}."
+        )
+
+
+def check_sample_shape(n_trials: int | None, n_times: int, n_channels: int) -> tuple[int, int]:
+    """Return the trials and time points that ``sample`` is asked for; None is one trial."""
+    shape = 1 if n_trials is None else check_integer("n_trials", n_trials), check_integer("n_times", n_times)
+    require_room("the sample", (*shape, n_channels), MOST_IN_A_SAMPLE, n_times=n_times, n_trials=n_trials)
+    return shape
 
 
 def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -82,7 +82,7 @@ def n_threads(n_jobs: int | None = None) -> int:
     """Count the threads to use: `n_jobs`, or for None and -1 all that joblib and threadpoolctl allow."""
     if n_jobs == 0:
         raise ValueError("n_jobs=0 has no meaning: give a number of threads, or None for all cores.")
-    if getattr(_pool.local, "busy", False):
+    if getattr(_pool.local, "errors", None) is not None:
         return 1
     with _pool.lock:
         limits = _pool.blas_limits()
@@ -100,32 +100,46 @@ def map_threads(
 ) -> list[Result]:
     """Return ``[function(item) for item in items]``, computed on threads. Nested calls run serially."""
     n_workers = min(n_threads(n_jobs), len(items))
+    results: list[Any] = [None] * len(items)
+    pending = iter(range(len(items)))
+    errors: list[BaseException] = []
+
+    def run_pending() -> None:
+        for index in pending:
+            checkpoint()
+            results[index] = function(items[index])
+
     with serial_blas():
         if n_workers <= 1:
-            return [function(item) for item in items]
-
-        results: list[Any] = [None] * len(items)
-        pending = iter(range(len(items)))
+            run_pending()
+            return results
 
         def work() -> None:
-            _pool.local.busy = True
             try:
-                for index in pending:
-                    results[index] = function(items[index])
+                _pool.local.errors = errors
+                run_pending()
+            except BaseException as error:
+                errors.append(error)
             finally:
-                _pool.local.busy = False
-                for _ in pending:  # after an error or Ctrl-C, leave the other threads nothing to start
-                    pass
+                _pool.local.errors = None
 
-        futures = [_pool.executor.submit(work) for _ in range(n_workers - 1)]
+        futures: list[Future[None]] = []
         try:
+            futures += (_pool.executor.submit(work) for _ in range(n_workers - 1))
             work()
-        finally:
-            started = [future for future in futures if not future.cancel()]
-            wait(started)
-        for future in started:
-            future.result()
+            wait([future for future in futures if not future.cancel()])
+        except BaseException as error:  # Ctrl-C while this thread waits
+            errors.append(error)
+            wait([future for future in futures if not future.cancel()])
+        if errors:
+            raise next((error for error in errors if isinstance(error, KeyboardInterrupt)), errors[0])
         return results
+
+
+def checkpoint() -> None:
+    """In a long loop under `map_threads`, stop if another thread has met an error or Ctrl-C."""
+    if getattr(_pool.local, "errors", None):
+        raise CancelledError
 
 
 def sum_threads(

@@ -52,12 +52,36 @@ def validate_signals(
         _refuse_transposed(signals)
         _remember(estimator, signals)
     else:
-        check_is_fitted(estimator)
+        check_fitted(estimator)
         ch_names = getattr(estimator, "feature_names_in_", None)
         signals = check_signals(X, ch_names=ch_names, finite=finite, whole=True)
         _require_fitted_channels(estimator, signals)
         _require_fitted_rate(estimator, signals)
     return signals if whole else signals.good()
+
+
+def check_fitted(estimator: Any) -> None:
+    """Raise unless `estimator` is fitted, and its arrays still fit together: kernels check no bounds."""
+    check_is_fitted(estimator)
+    lengths: dict[str | int, tuple[int, str]] = {}
+    if hasattr(estimator, "n_features_in_"):
+        lengths["n_channels"] = estimator.n_features_in_, "n_features_in_"
+    for name, axes in getattr(estimator, "_shapes", {}).items():
+        if (value := getattr(estimator, name, None)) is None:
+            continue
+        shape = np.shape(value)
+        problem = "" if len(shape) == len(axes) and (all(shape) or "n_sections" in axes) else "."
+        for axis, length in zip(axes, shape, strict=False):
+            expected, source = (
+                (axis, "") if isinstance(axis, int) else lengths.setdefault(axis, (length, name))
+            )
+            if length != expected:
+                problem = f", and {source} has {axis} = {expected}." if source else "."
+        if problem:
+            raise ValueError(
+                f"{type(estimator).__name__}.{name} has shape {shape}, but must be "
+                f"({', '.join(map(str, axes))}){problem} Change its fitted arrays together, or fit again."
+            )
 
 
 def warn_of_bad_trials(trials: Sequence[int] | Array, consequence: str) -> None:
@@ -74,7 +98,7 @@ def warn_of_bad_trials(trials: Sequence[int] | Array, consequence: str) -> None:
 def validate_features(estimator: Any, X: Any, *, reset: bool) -> Array:
     """Return `X` as finite float64 of shape (n_rows, n_features), checked against the fitted width."""
     if not reset:
-        check_is_fitted(estimator)
+        check_fitted(estimator)
     is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
     conversion = {"dtype": np.float64, "ensure_all_finite": False, "allow_nd": True}
     X = validate_data(estimator, X, reset=reset, skip_check_array=is_plain, **conversion)

@@ -1,25 +1,25 @@
 """What the three maps share: the course of a fit, and the ways between the data and the latent space."""
 
+import math
 import warnings
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
-from sklearn.utils.validation import check_is_fitted
 
 from .._chain import Gaps, Timeline, TimelineBlocks
 from .._core.base import SignalEstimator
 from .._core.blocks import Blocks, channel_moments, rows_per_block
 from .._core.em import fit_em, spawn_generators
-from .._core.parameters import check_integer, check_option
+from .._core.parameters import check_option, check_sample_shape, require_room
 from .._core.signals import Signals
 from .._core.threads import serial_blas
 from .._core.transformer import SignalOutputMixin
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
-from .._core.validation import check_signals, validate_signals
+from .._core.validation import check_fitted, check_signals, validate_signals
 from ._grid import check_grid_shape, design_gradient, design_matrix, latent_grid
 from ._mappings import BasisMapping, ProcessMapping
 from ._surface import NOISE_FLOOR, NodeSums, Surface, flat_surface, principal_axes
@@ -47,6 +47,18 @@ Step = Callable[[Parameters], tuple[float, Parameters]]
 class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, SignalEstimator, metaclass=ABCMeta):
     """A grid of latent nodes, each with a spherical Gaussian in the data space."""
 
+    _shapes: ClassVar = {
+        "prototypes_": ("n_nodes", "n_channels"),
+        "nodes_": ("n_nodes", "n_latent"),
+        "prototype_variance_": ("n_nodes",),
+        "mean_": ("n_channels",),
+        "basis_centers_": ("n_bases", "n_latent"),
+        "coef_": ("n_weights", "n_channels"),
+        "startprob_": ("n_nodes",),
+        "transmat_": ("n_nodes", "n_nodes"),
+        "start_counts_": ("n_nodes",),
+        "transition_counts_": ("n_nodes", "n_nodes"),
+    }
     grid_shape: Any
     projection: str
     warm_start: bool
@@ -71,6 +83,9 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, SignalEstimato
         """
         shape = check_grid_shape(self.grid_shape)
         check_option("projection", self.projection, ("mean", "mode"))
+        require_room(
+            "a table of nodes", (*shape, self._table_width(math.prod(shape))), grid_shape=self.grid_shape
+        )
         nodes = latent_grid(shape)
         mapping = self._mapping(nodes, shape)
         is_warm = bool(self.warm_start) and hasattr(self, "prototypes_")
@@ -209,7 +224,7 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, SignalEstimato
         X : latent coordinates, as for `inverse_transform`, optional
             By default the nodes, which gives an array of shape (n_nodes,).
         """
-        check_is_fitted(self)
+        check_fitted(self)
         latent = self._check_latent(self.nodes_ if X is None else X)
         jacobian = design_gradient(latent.rows(), self.basis_centers_, self.length_scale_) @ self.coef_
         return latent.mirror_rows(np.sqrt(np.abs(np.linalg.det(jacobian @ jacobian.transpose(0, 2, 1)))))
@@ -224,11 +239,8 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, SignalEstimato
         X : array of shape (n_trials, n_channels, n_times), or (n_times, n_channels) if `n_trials` is None
         nodes : array of shape (n_trials, n_times), or (n_times,)
         """
-        check_is_fitted(self)
-        shape = (
-            1 if n_trials is None else check_integer("n_trials", n_trials),
-            check_integer("n_times", n_times),
-        )
+        check_fitted(self)
+        shape = check_sample_shape(n_trials, n_times, len(self.mean_))
         (generator,) = spawn_generators(self.random_state if random_state is None else random_state, 1)
         nodes = self._draw_nodes(*shape, generator)
         values = generator.normal(self.prototypes_[nodes], np.sqrt(self.noise_variance_))
@@ -263,6 +275,10 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, SignalEstimato
     def _better_start(self, step: Step, fitted: Parameters) -> Parameters | None:
         """Return parameters that beat the optimum which EM has found, if there is a way to look for them."""
         return None
+
+    def _table_width(self, n_nodes: int) -> int:
+        """Count the values that the largest table of a fit has for each node, at the least."""
+        return 64
 
     def _block_rows(self, signals: Signals, n_nodes: int) -> int:
         return rows_per_block(max(n_nodes, signals.n_channels))
@@ -314,7 +330,7 @@ class BaseMap(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, SignalEstimato
         return blocks.timeline.mirror(np.concatenate(self._summaries(blocks, summary)), fill)
 
     def _check_latent(self, X: SignalsLike) -> Signals:
-        check_is_fitted(self)
+        check_fitted(self)
         latent = check_signals(X, whole=True).good(allow_none=True)
         if latent.n_channels != self._n_features_out:
             raise ValueError(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import digamma, gammaln
 
-from .._core.parameters import check_integer, check_number, check_option, check_positive
+from .._core.parameters import check_integer, check_number, check_option, check_positive, require_room
 from .._core.typing import Array
 from ._grid import design_matrix, gaussian_bases, latent_grid
 from ._surface import NOISE_FLOOR, NodeSums, Surface
@@ -200,6 +200,7 @@ def basis_mapping(estimator: Any, nodes: Array, grid_shape: tuple[int, ...]) -> 
     check_option("regularization", estimator.regularization, ("fixed", "evidence", "selective"))
     alpha = float(np.clip(check_number("alpha", estimator.alpha, low=0), *_ALPHA_RANGE))
     bases_shape = [min(n_bases, size) for size in grid_shape]
+    require_room("the basis", (len(nodes), *bases_shape), n_bases=n_bases, grid_shape=grid_shape)
     if estimator.length_scale is None:
         length_scale = 2 / max(max(bases_shape) - 1, 1)
     else:

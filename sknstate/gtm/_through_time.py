@@ -116,6 +116,9 @@ class BaseMapThroughTime(BaseMap):
         count = 1 / n_nodes if prior is None else check_positive("transition_prior", prior)
         return count + check_number("stickiness", self.stickiness, low=0) * np.eye(n_nodes + 1, n_nodes)
 
+    def _table_width(self, n_nodes: int) -> int:
+        return n_nodes
+
     def _block_rows(self, signals: Signals, n_nodes: int) -> int:
         return max(_LEAST_ROWS, super()._block_rows(signals, n_nodes))
 

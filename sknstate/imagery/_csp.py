@@ -1,7 +1,7 @@
 """Common spatial patterns."""
 
 import warnings
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.linalg import eigh
@@ -82,6 +82,7 @@ class CSPTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SignalEs
         The channels' means, if fitted on one continuous recording.
     """
 
+    _shapes: ClassVar = {"filters_": ("n_components", "n_channels"), "mean_": ("n_channels",)}
     _rate_matters = False
 
     def __init__(

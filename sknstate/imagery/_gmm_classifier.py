@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.optimize import minimize
@@ -74,6 +74,14 @@ class GMMDimClassifier(ClassifierMixin, Estimator):
         Log-likelihood per row, summed over the features and averaged over all sizes and starts tried.
     """
 
+    _shapes: ClassVar = {
+        "means_": ("n_classes", "n_used", "n_components"),
+        "variances_": ("n_classes", "n_used", "n_components"),
+        "component_weights_": ("n_classes", "n_used", "n_components"),
+        "classes_": ("n_classes",),
+        "features_": ("n_used",),
+        "weights_": ("n_used",),
+    }
     n_iter_: int
 
     def __init__(

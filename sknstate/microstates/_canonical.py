@@ -1,7 +1,7 @@
 """CanonicalVariates: the directions that part the classes, and each feature's discriminant power."""
 
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -48,6 +48,8 @@ class CanonicalVariates(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estim
     classes_ : ndarray of shape (n_classes,)
         The sorted classes.
     """
+
+    _shapes: ClassVar = {"components_": ("n_components", "n_channels"), "mean_": ("n_channels",)}
 
     def __init__(self, n_components: int | None = None, *, reg: float | str = "auto") -> None:
         self.n_components = n_components

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -100,6 +100,7 @@ class MicrostateKMeans(SignalTransformer):
         Of the best restart; the history is the explained variance.
     """
 
+    _shapes: ClassVar = {"cluster_centers_": ("n_clusters", "n_channels"), "mean_": ("n_channels",)}
     _rate_matters = False
 
     def __init__(

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -58,6 +58,7 @@ class MarkArtifacts(SignalTransformer):
         The typical robust standard deviation of each channel's values, and of its steps.
     """
 
+    _shapes: ClassVar = {"deviations_": (2, "n_channels")}
     _learns_nothing = True
     _takes_nan = True
 

@@ -1,7 +1,7 @@
 """Transformers that subtract what channels share, or what changes slowly."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class CommonAverage(BlockTransformer):
         Each channel's group, numbered from 0.
     """
 
+    _shapes: ClassVar = {"groups_": ("n_channels",)}
     _mixes_channels = True
     _rate_matters = False
 

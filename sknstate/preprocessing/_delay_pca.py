@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg
@@ -56,6 +56,11 @@ class DelayPCA(BlockTransformer):
     n_components_ : int
     """
 
+    _shapes: ClassVar = {
+        "components_": ("n_components", "n_features"),
+        "mean_": ("n_features",),
+        "explained_variance_": ("n_components",),
+    }
     _mixes_channels = True
     _learns_nothing = False
 
@@ -117,11 +122,11 @@ class DelayPCA(BlockTransformer):
         return self._n_fitted_delays() // 2
 
     def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
-        return self.n_components_, n_times
+        return len(self.components_), n_times
 
     def _transform_block(self, trials: Array, marks: Marks) -> Array:
         n_delays, n_times = self._n_fitted_delays(), trials.shape[2]
-        output = np.zeros((len(trials), self.n_components_, n_times))
+        output = np.zeros((len(trials), len(self.components_), n_times))
         if (n_vectors := n_times - n_delays + 1) < 1:
             return output
         weights = (
@@ -153,7 +158,7 @@ class DelayPCA(BlockTransformer):
         return facts.without_channels(facts.ch_names and self._output_names([]))
 
     def _output_names(self, channels: list[str]) -> list[str]:
-        return [f"component{index}" for index in range(self.n_components_)]
+        return [f"component{index}" for index in range(len(self.components_))]
 
 
 def embedded_moments(signals: Signals, n_delays: int) -> tuple[Array, Array]:

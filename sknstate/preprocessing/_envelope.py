@@ -65,7 +65,7 @@ class Envelope(BlockTransformer):
             return amplitude
         # The outermost samples count in part, so that the window lasts `smoothing` at any rate.
         half = self.smoothing * self.sfreq_ / 2
-        reach = int(np.ceil(half - 0.5))
+        reach = min(int(np.ceil(half - 0.5)), amplitude.shape[-1])
         weights = np.minimum(half + 0.5 - np.abs(np.arange(-reach, reach + 1)), 1.0)
         return ndimage.correlate1d(amplitude, weights / weights.sum(), mode="reflect")
 

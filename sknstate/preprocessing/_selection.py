@@ -2,7 +2,7 @@
 
 import warnings
 from itertools import compress
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import stats
@@ -25,6 +25,7 @@ _LEAST_SPREAD = 0.01
 class _ChannelSelector(BlockTransformer):
     """Keeps the channels that `_fit` marks in ``support_``, in their order."""
 
+    _shapes: ClassVar = {"support_": ("n_channels",)}
     support_: Array
     _mixes_channels = True
     _learns_nothing = False

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class BandPass(BlockTransformer):
     sections_ : ndarray of shape (n_sections, 6)
         The filter's second-order sections, as `scipy.signal` takes them.
     """
+
+    _shapes: ClassVar = {"sections_": ("n_sections", 6)}
 
     def __init__(
         self, band: Band = (76.0, 100.0), *, sfreq: float | None = None, order: int = 4, causal: bool = False
@@ -83,6 +85,8 @@ class Notch(BlockTransformer):
     sections_ : ndarray of shape (n_notches, 6)
         The filter's second-order sections, as `scipy.signal` takes them.
     """
+
+    _shapes: ClassVar = {"sections_": ("n_sections", 6)}
 
     def __init__(
         self,
@@ -187,6 +191,8 @@ class BandPower(BlockTransformer):
     floor_ : float
         With ``scale="db"``, the power given to a silent bin: 120 dB below the median channel's variance.
     """
+
+    _shapes: ClassVar = {"sections_": ("n_sections", 6)}
 
     def __init__(
         self,

@@ -1,6 +1,6 @@
 """Gaussian-process factor analysis."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .._core.signs import peak_signs
 from .._core.threads import map_threads, serial_blas
 from .._core.transformer import SignalTransformer
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
+from .._core.validation import check_fitted
 from ._ascent import Point, ascend
 from ._factors import channel_scales, check_n_factors, factor_names
 from ._gpfa_likelihood import Likelihood, project
@@ -65,6 +66,13 @@ class GPFA(SignalTransformer):
         The mean log-likelihood per time point, before each iteration.
     """
 
+    _shapes: ClassVar = {
+        "components_": ("n_factors", "n_channels"),
+        "timescales_": ("n_factors",),
+        "axes_": ("n_factors", "n_channels"),
+        "mean_": ("n_channels",),
+        "noise_variance_": ("n_channels",),
+    }
     components_: Array
     timescales_: Array
     noise_variance_: Array
@@ -148,6 +156,7 @@ class GPFA(SignalTransformer):
     def _resume(self, likelihood: Likelihood, scale: Array) -> Point:
         if self.components_.shape != (self.n_factors, len(scale)):
             raise ValueError("warm_start needs the n_factors and the channels of the last fit. Turn it off.")
+        check_fitted(self)
         noise = self.noise_variance_ / scale**2
         return likelihood.evaluate(likelihood.pack(self.components_ / scale, noise, self.timescales_))
 

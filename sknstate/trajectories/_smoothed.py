@@ -1,7 +1,7 @@
 """The two-stage methods: smooth over time, then reduce the channels."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -63,6 +63,12 @@ class SmoothedFactors(SignalTransformer):
     history_ : ndarray
         The smoothed signal's mean log-likelihood per time point, at each iteration; empty for a closed form.
     """
+
+    _shapes: ClassVar = {
+        "components_": ("n_factors", "n_channels"),
+        "mean_": ("n_channels",),
+        "noise_variance_": ("n_channels",),
+    }
 
     def __init__(
         self,

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from sknstate._core.em import iterate
 from sknstate._core.threads import map_threads, n_threads, sum_threads
 
 pytestmark = pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two cores")
@@ -49,3 +50,21 @@ def test_sums_do_not_depend_on_the_number_of_threads():
     np.testing.assert_equal(serial, threaded)
     np.testing.assert_allclose(serial[0], values.sum(axis=0))
     assert serial[1] == 100
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+@pytest.mark.parametrize("failing", ["this thread", "the other"])
+def test_an_error_on_one_thread_stops_an_endless_fit_on_another(error, failing):
+    if n_threads(2) < 2:
+        pytest.skip("needs two threads")
+    both_started, caller = threading.Barrier(2, timeout=30), threading.current_thread()
+
+    def work(_):
+        both_started.wait()
+        if (threading.current_thread() is caller) == (failing == "this thread"):
+            raise error
+        iterate(lambda params: (0.0, params), None, max_iter=10**12, tol=0)
+
+    with pytest.raises(error):
+        map_threads(work, range(2), 2)
+    assert map_threads(abs, [-1, -2], 2) == [1, 2]
