@@ -1,7 +1,7 @@
 """The Markov chain, blind to what its states emit: inference, its parameters, gaps and long trials."""
 
 from ._blockwise import N_TABLES, BlockwiseChain
-from ._recursions import Filtered, log_weights, sample_states
+from ._recursions import Filtered, forward, log_weights, sample_states
 from ._timeline import LONG_GAP, Gaps, Timeline, TimelineBlocks
 from ._transitions import Chain, ChainRules, count_path
 
@@ -16,6 +16,7 @@ __all__ = [
     "Timeline",
     "TimelineBlocks",
     "count_path",
+    "forward",
     "log_weights",
     "sample_states",
 ]

@@ -7,16 +7,16 @@ last tile overlaps the one before, so a block must have at least TILE time point
 import numpy as np
 
 from .compile import kernel
-from .lanes import WIDTH, Floats, fill, load, prefetch, store
+from .lanes import WIDTH, Floats, empty_lanes, fill, load, prefetch, store
 
 TILE = 2 * WIDTH
 # The processor cannot follow a stream for each channel, so each tile asks for the one this far on.
 _AHEAD = 32
 
 
-def at_least_a_tile(block: Floats) -> Floats:
-    """Pad a block that is too short for the kernels with zeros."""
-    n_channels, n_times = block.shape
+def at_least_a_tile(block: Floats, n_lags: int = 0) -> Floats:
+    """Pad a block that is too short for the kernels with zeros. Its first `n_lags` columns do not count."""
+    n_channels, n_times = len(block), block.shape[1] - n_lags
     return block if n_times >= TILE else np.hstack([block, np.zeros((n_channels, TILE - n_times))])
 
 
@@ -43,6 +43,68 @@ def low_rank_densities(
                     distance -= load(factors, row, half) * load(factors, row, half)
                 store(constants[state] - 0.5 * distance, table, state, time + half)
     return table
+
+
+@kernel
+def own_past_densities(
+    block: Floats, coefs: Floats, means: Floats, weights: Floats, projectors: Floats, constants: Floats
+) -> tuple[Floats, Floats]:
+    """Return `low_rank_densities` of what each state's `coefs` leave of each channel, and the projections.
+
+    `coefs` are (n_states, n_lags, n_channels), and the block's first n_lags columns are the past.
+    `projectors` are (n_states, n_factors, n_channels), and the projections (n_states, n_factors, n_times).
+    """
+    (n_states, n_lags, n_channels), n_factors = coefs.shape, projectors.shape[1]
+    n_times = block.shape[1] - n_lags
+    table, projections = np.empty((n_states, n_times)), np.empty((n_states, n_factors, n_times))
+    errors0, errors1 = empty_lanes(n_channels, TILE), empty_lanes(n_channels, TILE)
+    factors, zeros = empty_lanes(n_factors, TILE), np.zeros(n_factors)
+    for start in range(0, n_times, TILE):
+        time = min(start, n_times - TILE)
+        now = time + n_lags
+        for first in range(0, n_states, 2):
+            second = min(first + 1, n_states - 1)
+            early_sum0, late_sum0, early_sum1, late_sum1 = fill(0.0), fill(0.0), fill(0.0), fill(0.0)
+            for channel in range(n_channels):
+                prefetch(block, channel, now + _AHEAD + first % 4 // 2 * WIDTH)
+                early, late = load(block, channel, now), load(block, channel, now + WIDTH)
+                early0, late0 = early - means[first, channel], late - means[first, channel]
+                early1, late1 = early - means[second, channel], late - means[second, channel]
+                for lag in range(n_lags):
+                    early, late = (
+                        load(block, channel, now - lag - 1),
+                        load(block, channel, now - lag - 1 + WIDTH),
+                    )
+                    coef0, coef1 = coefs[first, lag, channel], coefs[second, lag, channel]
+                    early0, late0 = early0 - coef0 * early, late0 - coef0 * late
+                    early1, late1 = early1 - coef1 * early, late1 - coef1 * late
+                weight0, weight1 = weights[first, channel], weights[second, channel]
+                early_sum0, late_sum0 = (
+                    early_sum0 + weight0 * early0 * early0,
+                    late_sum0 + weight0 * late0 * late0,
+                )
+                early_sum1, late_sum1 = (
+                    early_sum1 + weight1 * early1 * early1,
+                    late_sum1 + weight1 * late1 * late1,
+                )
+                if n_factors:
+                    store(early0, errors0, channel, 0)
+                    store(late0, errors0, channel, WIDTH)
+                    store(early1, errors1, channel, 0)
+                    store(late1, errors1, channel, WIDTH)
+            for state, early, late in ((first, early_sum0, late_sum0), (second, early_sum1, late_sum1)):
+                if n_factors:
+                    _project(
+                        projectors[state], zeros, errors0 if state == first else errors1, 0, factors, False
+                    )
+                for factor in range(n_factors):
+                    early0, late0 = load(factors, factor, 0), load(factors, factor, WIDTH)
+                    early, late = early - early0 * early0, late - late0 * late0
+                    store(early0, projections, state, factor, time)
+                    store(late0, projections, state, factor, time + WIDTH)
+                store(constants[state] - 0.5 * early, table, state, time)
+                store(constants[state] - 0.5 * late, table, state, time + WIDTH)
+    return table, projections
 
 
 @kernel

@@ -48,14 +48,27 @@ def weighted_moments(block: Floats, weights: Floats) -> tuple[Floats, Floats]:
 def divide_by_roots(left: Floats, right: Floats) -> tuple[Floats, Floats]:
     """Return R^-1 left[k] and log det R for each k, where RR' = I + left[k] right[k]' and R is triangular."""
     n_states, n_factors, n_channels = left.shape
-    quotients, log_determinants = left.copy(), np.zeros(n_states)
-    root = np.empty((n_factors, n_factors))
+    matrices = np.empty((n_states, n_factors, n_factors))
     for state in range(n_states):
         for row in range(n_factors):
             for column in range(row + 1):
                 entry = 1.0 if column == row else 0.0
                 for channel in range(n_channels):
                     entry += left[state, row, channel] * right[state, column, channel]
+                matrices[state, row, column] = entry
+    return solve_roots(matrices, left)
+
+
+@kernel
+def solve_roots(matrices: Floats, left: Floats) -> tuple[Floats, Floats]:
+    """Return the same for RR' = matrices[k], each at least I. Only their lower triangles are read."""
+    n_states, n_factors, n_channels = left.shape
+    quotients, log_determinants = left.copy(), np.zeros(n_states)
+    root = np.empty((n_factors, n_factors))
+    for state in range(n_states):
+        for row in range(n_factors):
+            for column in range(row + 1):
+                entry = matrices[state, row, column]
                 for earlier in range(column):
                     entry -= root[row, earlier] * root[column, earlier]
                 if column < row:

@@ -88,14 +88,40 @@ def advance_paths(
 
 
 @kernel
-def retrace_paths(pointers: Pointers, errors: Floats, states: Integers, chosen: Floats) -> None:
-    """Walk back through a block from each channel's state in `states`, writing its errors to `chosen`.
+def retrace_paths(pointers: Pointers, states: Integers, n_states: int) -> Pointers:
+    """Walk back through a block from each channel's state in `states`; return (n_times, n_channels).
 
-    States beyond those of `errors` are their twins, and have the same errors.
+    States from `n_states` on are twins of the first ones, and are given as those.
     """
-    n_states = errors.shape[1]
-    for time in range(len(errors) - 1, -1, -1):
+    paths = np.empty((len(pointers), len(states)), dtype=pointers.dtype)
+    for time in range(len(paths) - 1, -1, -1):
         for channel in range(len(states)):
             state = states[channel]
-            chosen[time, channel] = errors[time, state - n_states * (state >= n_states), channel]
+            paths[time, channel] = state - n_states * (state >= n_states)
             states[channel] = pointers[time, state, channel]
+    return paths
+
+
+@kernel
+def follow_paths(
+    errors: Floats,
+    paths: Pointers,
+    feedback: Floats,
+    has_past: NDArray[np.bool_],
+    recent: Floats,
+    chosen: Floats,
+) -> None:
+    """Write to `chosen` each channel's errors along its path, with earlier ones fed back if it `has_past`.
+
+    `feedback` is (n_states, n_lags, n_channels). `recent`, (n_lags, n_channels), carries over between blocks.
+    """
+    n_lags, n_channels = recent.shape
+    for time in range(len(errors)):
+        for channel in range(n_channels):
+            chosen[time, channel] = errors[time, paths[time, channel], channel]
+        for lag in range(n_lags * has_past[time]):
+            for channel in range(n_channels):
+                chosen[time, channel] += feedback[paths[time, channel], lag, channel] * recent[lag, channel]
+        for lag in range(n_lags - 1, -1, -1):
+            for channel in range(n_channels):
+                recent[lag, channel] = recent[lag - 1, channel] if lag else chosen[time, channel]

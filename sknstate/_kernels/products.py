@@ -34,10 +34,16 @@ def row_products(left: Floats, right: Floats) -> Floats:
 
 @kernel
 def weighted_scatter(block: Floats, weights: Floats, scatter: Floats) -> None:
-    """Fill `scatter` with the sum of weights[t] x x' over the columns x of `block`."""
-    n_channels, n_times = block.shape
+    """Fill `scatter` with the sum of weights[t] x x' over the columns x of `block`.
+
+    If the block has more columns than there are weights, its first ones are the past, and each x is a column
+    followed by that many before it.
+    """
+    n_times = len(weights)
+    n_lags = block.shape[1] - n_times
+    n_rows = (n_lags + 1) * len(block)
     times, roots = np.empty(_CHUNK, dtype=np.uintp), np.empty(_CHUNK)
-    chunk, sums = empty_lanes(n_channels, _CHUNK + WIDTH), np.zeros((n_channels + 3, n_channels + 2))
+    chunk, sums = empty_lanes(n_rows, _CHUNK + WIDTH), np.zeros((n_rows + 3, n_rows + 2))
     count = 0
     for time in range(n_times):
         if weights[time] > _NEGLIGIBLE:
@@ -45,14 +51,16 @@ def weighted_scatter(block: Floats, weights: Floats, scatter: Floats) -> None:
             count += 1
         if count == _CHUNK or time == n_times - 1:
             n_padded = count + -count % WIDTH
-            for channel in range(n_channels):
-                for index in range(count):
-                    chunk[channel, index] = roots[index] * block[channel, times[index]]
-                for index in range(count, n_padded):
-                    chunk[channel, index] = 0.0
+            for channel in range(len(block)):
+                for lag in range(n_lags + 1):
+                    row, shift = lag * len(block) + channel, np.uintp(n_lags - lag)
+                    for index in range(count):
+                        chunk[row, index] = roots[index] * block[channel, times[index] + shift]
+                    for index in range(count, n_padded):
+                        chunk[row, index] = 0.0
             _add_products(chunk, chunk, 0, n_padded, True, sums, chunk, 0)
             count = 0
-    for i in range(n_channels):
+    for i in range(n_rows):
         for j in range(i + 1):
             scatter[i, j] = scatter[j, i] = sums[i, j]
 

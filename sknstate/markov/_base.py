@@ -1,17 +1,15 @@
 """What the four Markov estimators share: the course of a fit, and the methods of a density model."""
 
-import warnings
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import DensityMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._chain import Timeline, sample_states
+from .._chain import Timeline
 from .._core.base import SignalEstimator
 from .._core.em import fit_em, spawn_generators
 from .._core.parameters import check_integer, check_number, check_option, check_positive
@@ -19,9 +17,11 @@ from .._core.signals import Signals
 from .._core.threads import serial_blas
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import validate_signals
-from ._emissions import Emission, Shape, Span
+from ._checks import check_fixed, check_names, warn_of_unsupported
+from ._emissions import Emission, Shape
 from ._filtering import filter_chunk
 from ._fitting import (
+    LocalSource,
     Model,
     Problem,
     Reading,
@@ -30,12 +30,13 @@ from ._fitting import (
     array_parameters,
     checked_array,
     find_center,
+    measure_span,
     to_arrays,
     to_chain,
     to_model,
 )
 from ._inference import Inference
-from ._reconstruction import reconstruct
+from ._reconstruction import Reconstruction
 
 Start = Callable[[np.random.Generator], Model]
 
@@ -44,6 +45,10 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
     """Base of the Markov models. The fitted attributes are all their state, so users may set them."""
 
     n_states: int
+    lags: int
+    lag_channels: str
+    dof: float | str | None
+    fixed: Collection[str]
     transitions: str
     stickiness: float
     pseudocount: float
@@ -70,16 +75,25 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
         return log_likelihood / n_samples
 
     def aic(self, X: SignalsLike) -> float:
-        """Return Akaike's information criterion on `X`; lower is better."""
-        return -2 * self._log_likelihood(X)[0] + 2 * self._count_parameters()
+        """Return Akaike's information criterion on `X`; lower is better.
+
+        It counts the parameters that are free: not those fixed or barred, nor those of directions in which
+        `X` does not vary.
+        """
+        return -2 * self._log_likelihood(X)[0] + 2 * self._count_parameters(X)
 
     def bic(self, X: SignalsLike) -> float:
-        """Return the Bayesian information criterion on `X`, counting good time points; lower is better."""
+        """Return the Bayesian information criterion on `X`; lower is better.
+
+        It counts the good time points, and the parameters as `aic` does.
+        """
         log_likelihood, n_samples = self._log_likelihood(X)
-        return -2 * log_likelihood + float(np.log(n_samples)) * self._count_parameters()
+        return -2 * log_likelihood + float(np.log(n_samples)) * self._count_parameters(X)
 
     def reconstruct(self, X: SignalsLike, *, states: str = "others") -> Mirrored:
         """Predict each channel from all the others, along the most probable states. Looks ahead in time.
+
+        With `lags`, a channel's past is left out with it.
 
         Parameters
         ----------
@@ -94,7 +108,7 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
         """
         check_option("states", states, ("others", "all"))
         with serial_blas():
-            return reconstruct(*self._model_and_signals(X), states == "others", self.n_jobs)
+            return Reconstruction(*self._model_and_signals(X), self.n_jobs).predict(states == "others")
 
     def filter(self, X: SignalsLike, previous: Mirrored = None) -> Mirrored:
         """Return each state's probability given the trial up to each time point. Does not look ahead.
@@ -134,15 +148,17 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
             check_integer("n_trials", 1 if n_trials is None else n_trials),
             check_integer("n_times", n_times),
         )
-        states = sample_states(*model.chain.joint(), *shape, generator)
-        rows = np.empty((*shape, len(center)))
-        for state, count in enumerate(np.bincount(states.ravel())):
-            rows[states == state] = center + model.emission.draw(state, count, generator)
+        rows, states = model.sample(*shape, generator)
+        rows += center
         return (rows[0], states[0]) if n_trials is None else (np.ascontiguousarray(rows.mT), states)
 
     @abstractmethod
     def _states(self) -> Emission:
         """Return the class of the emission model."""
+
+    def _trial_states(self) -> Emission:
+        """Return a class like it that one trial can support, by which a mixture compares its trials."""
+        return self._states()
 
     def _lead(self) -> Shape:
         """Return the axes that stand before those of one chain in the fitted attributes."""
@@ -160,6 +176,7 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
             pseudocount=check_number("pseudocount", self.pseudocount, low=0),
             stickiness=check_number("stickiness", self.stickiness, low=0),
             min_variance=check_positive("min_variance", self.min_variance),
+            fixed=check_names(self.fixed),
         )
 
     def _is_warm(self) -> bool:
@@ -170,23 +187,27 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
 
     def _reading(self, structure: Structure, signals: Signals, given: dict[str, Array]) -> Reading:
         """Say how to read `signals` in a fit that starts from the `given` arrays, or from the last fit."""
+        check_fixed(structure, self._lead(), signals.n_channels)
         known = self._fitted_arrays(signals.n_channels) if self._is_warm() else given
         gaps = to_chain(known, structure.n_states).gaps._replace(is_linked=structure.n_clusters > 1)
-        return Reading(find_center(signals, structure.zero_mean), structure.width, gaps)
+        return Reading(
+            find_center(signals, structure.zero_mean), structure.width, gaps, structure.emission.lags
+        )
 
     def _problem(self, structure: Structure, source: Source) -> Problem:
         return Problem.of(structure, source)
 
-    def _learn(self, problem: Problem, start: Start, *, keep_order: bool = False) -> None:
+    def _learn(self, problem: Problem, start: Start, given: dict[str, Array]) -> None:
         """Run EM from `start`, or from the last fit, and set the fitted attributes."""
         structure, center, warm = problem.structure, problem.source.center, self._is_warm()
+        given = self._fitted_arrays(len(center)) if warm else given
 
         def first_model(generator: np.random.Generator) -> Model:
-            model = (
-                to_model(self._fitted_arrays(len(center)), center, structure) if warm else start(generator)
-            )
+            model = replace(to_model(given, center, structure), opening=None) if warm else start(generator)
             if structure.zero_mean:
-                model = replace(model, emission=model.emission.at(means=np.zeros_like(model.emission.means)))
+                model = replace(
+                    model, emission=model.emission.with_means(np.zeros_like(model.emission.means))
+                )
             return (
                 model if structure.transitions == "joint" else replace(model, chain=model.chain.memoryless())
             )
@@ -194,27 +215,36 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
         model = fit_em(self, first_model, problem.step, n_init=1 if warm else None)
         if structure.transitions == "two_stage":
             model = problem.second_stage(model)
-        self._warn_of_unsupported(problem.unsupported(model))
-        if not (warm or keep_order):
-            model = model.by_occupancy()
-        for name, array in to_arrays(model, center, structure, self._lead()).items():
-            setattr(self, f"{name}_", array)
+        warn_of_unsupported(type(self).__name__, problem.unsupported(model))
+        model = problem.with_opening(model if given else model.by_occupancy())
+        arrays = to_arrays(model, center, structure, self._lead())
+        self._store(arrays | {name: given[name] for name in structure.fixed & given.keys()})
 
-    def _warn_of_unsupported(self, unsupported: Array) -> None:
-        if unsupported.any():
-            warnings.warn(
-                f"The data does not support {unsupported.sum()} of {type(self).__name__}'s "
-                f"{unsupported.size} states: each holds too few distinct time points for its covariance. "
-                "Use fewer states or a simpler covariance, and look for artefacts and flat stretches.",
-                ConvergenceWarning,
-                stacklevel=4,
-            )
+    def _store(self, arrays: dict[str, Array]) -> None:
+        for name in [name for name in vars(self) if name.startswith(("opening_", "drifts_"))]:
+            delattr(self, name)
+        *states, n_channels = arrays["means"].shape
+        self.lag_coefs_ = np.empty((*states, 0, n_channels))
+        self.dof_ = None if self.dof is None or isinstance(self.dof, str) else float(self.dof)
+        for name, array in arrays.items():
+            setattr(self, f"{name}_", array if array.ndim else float(array))
 
     def _fitted_arrays(self, n_channels: int) -> dict[str, Array]:
+        parameters = array_parameters(self._structure(), self._lead(), n_channels)
+        if np.size(getattr(self, "lag_coefs_", ())) and "lag_coefs" not in parameters:
+            raise ValueError("This model was fitted with lags, but has lags=0. Fit anew, without warm_start.")
+        if lacking := [name for name in parameters if getattr(self, f"{name}_", None) is None]:
+            raise ValueError(
+                f"This model needs {lacking[0]}_, which is not set. Fit anew, without warm_start, after "
+                "changing the model's form."
+            )
         return {
-            name: checked_array(f"{name}_", getattr(self, f"{name}_"), parameter)
-            for name, parameter in array_parameters(self._structure(), self._lead(), n_channels).items()
+            name: checked_array(f"{name}_", getattr(self, f"{name}_"), own)
+            for name, own in parameters.items()
         }
+
+    def _starting_values(self, structure: Structure, n_channels: int) -> dict[str, Array]:
+        return {}
 
     def _fitted_model(self, n_channels: int | None = None) -> tuple[Model, Array]:
         """Return the model, and the point that its means are measured from."""
@@ -224,11 +254,18 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
         center = arrays["means"].reshape(-1, n_channels).mean(axis=0)
         return to_model(arrays, center, self._structure()), center
 
-    def _count_parameters(self) -> int:
-        (model, center), structure = self._fitted_model(), self._structure()
+    def _count_parameters(self, X: SignalsLike) -> int:
+        (model, center, signals), structure = self._model_and_signals(X), self._structure()
+        chain = model.chain
+        if structure.pseudocount == 0 and hasattr(self, "history_") and not self.warm_start:
+            # Without a pseudocount, a probability that was free may have come out as zero.
+            first = vars(to_chain(self._starting_values(structure, len(center)), structure.n_states))
+            chain = replace(chain, **{name: values + first[name] for name, values in vars(chain).items()})
         rules = structure.chain_rules._replace(has_memory=structure.transitions != "none")
-        span = Span(len(center), len(center))
-        return model.chain.count_parameters(rules) + model.emission.count_parameters(span, structure.held)
+        with serial_blas():
+            source = LocalSource(signals, Reading(center, 1, chain.gaps, lags=0), self.n_jobs, keep=False)
+            span = measure_span(structure, source)
+        return chain.count_parameters(rules) + model.emission.count_parameters(span, structure.held)
 
     def _model_and_signals(self, X: SignalsLike) -> tuple[Model, Array, Signals]:
         signals = validate_signals(self, X, reset=False, whole=True)

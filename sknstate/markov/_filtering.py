@@ -20,6 +20,7 @@ class End(NamedTuple):
 
     ahead: Array  # the probabilities of the states at the next sample
     n_bad: int  # the length of the gap that it ended in
+    past: Array | None = None  # with lags, the last good samples in a row, (n_channels, n_past)
 
 
 class FilterOutput(SignalArray):
@@ -38,20 +39,23 @@ def filter_chunk(
     model: Model, center: Array, signals: Signals, previous: Mirrored, n_jobs: int | None
 ) -> Mirrored:
     """Return P(state | trial so far), going on from what was returned for the `previous` chunk, if any."""
-    chain, indices = model.chain, range(signals.n_trials)
+    chain, lags, indices = model.chain, model.emission.lags, range(signals.n_trials)
     if previous is None:
         ends = [End(chain.joint()[0], 0)] * signals.n_trials
         inference = Inference(model, center, signals, n_jobs)
         output = inference.timeline.mirror(inference.filtered(), fill=0.0)
     else:
-        ends = _ends_of(previous, chain, signals.n_trials)
+        ends = _ends_of(previous, chain, signals.n_trials, lags)
         output = signals.mirror_trials(
             [_go_on(model, center, signals.select([index]), ends[index], n_jobs) for index in indices]
         )
-    if signals.facts.marks is None:
+    if signals.facts.marks is None and not lags:
         return output
     trials = [plain(output).T] if signals.form == "continuous" else output
-    ends = [_end_after(chain, ends[index], plain(trials[index]), signals.marks(index)) for index in indices]
+    for index, end in enumerate(ends):
+        marks = signals.marks(index)
+        past = _past_after(end, signals.trials[index], marks, lags) if lags else None
+        ends[index] = _end_after(chain, end, plain(trials[index]), marks)._replace(past=past)
     if signals.form == "list":
         return [_with_ends(trial, [end]) for trial, end in zip(output, ends, strict=True)]
     return _with_ends(output, ends)
@@ -68,7 +72,7 @@ def _go_on(model: Model, center: Array, trial: Signals, end: End, n_jobs: int | 
             trials=[trial.trials[0][:, first:]],
             facts=trial.facts.with_marks([marks.cut(first, marks.n_times)]),
         )
-        inference = Inference(model, center, rest, n_jobs)
+        inference = Inference(model, center, rest, n_jobs, past=None if first else end.past)
         entry = _across_gap(model.chain, end, marks.breaks, 0, first).ahead
         result[:, first:] = inference.timeline.mirror(inference.filtered(entry), fill=0.0)[0]
     return result
@@ -95,11 +99,18 @@ def _end_after(chain: Chain, end: End, filtered: Array, marks: Marks) -> End:
     return _across_gap(chain, end, marks.breaks, gap, marks.n_times)
 
 
-def _ends_of(previous: Mirrored, chain: Chain, n_trials: int) -> list[End]:
+def _past_after(end: End, trial: Array, marks: Marks, lags: int) -> Array:
+    """Return the good samples that a chunk ends in, at most `lags`, reaching back into the one before."""
+    first = max([0, *marks.breaks[-1:], *marks.spans[-1:, 1]])
+    own = np.array(trial[:, max(first, marks.n_times - lags) :], dtype=np.float64)
+    return own if first or end.past is None else np.hstack([end.past, own])[:, -lags:]
+
+
+def _ends_of(previous: Mirrored, chain: Chain, n_trials: int, lags: int) -> list[End]:
     n_states = chain.startprob.size
     wrong = ValueError(
         f"previous must be what filter returned for the last chunk: probabilities of {n_states} states in "
-        f"{n_trials} trial(s). After a chunk that ends in bad samples, pass it as it came."
+        f"{n_trials} trial(s). With lags, or after bad samples, pass it as it came."
     )
     parts = previous if isinstance(previous, list) else [previous]
     ends = [End(*end) for part in parts for end in getattr(part, "_ends", ())]
@@ -107,7 +118,7 @@ def _ends_of(previous: Mirrored, chain: Chain, n_trials: int) -> list[End]:
         last = np.array(
             [trial[:, -1] for trial in check_signals(previous, whole=True).trials], dtype=np.float64
         )
-        if last.shape[1] != n_states or last.min() < 0 or np.abs(last.sum(axis=1) - 1).max() > 1e-6:
+        if lags or last.shape[1] != n_states or last.min() < 0 or np.abs(last.sum(axis=1) - 1).max() > 1e-6:
             raise wrong
         ends = [End(ahead, 0) for ahead in last @ chain.joint()[1]]
     if len(ends) != n_trials or len(ends[0].ahead) != n_states:

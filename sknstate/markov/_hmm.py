@@ -1,5 +1,6 @@
 """Hidden Markov models of one chain: GaussianHMM and HMFA."""
 
+from collections.abc import Collection
 from functools import partial
 from typing import Any, Self
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._core.threads import serial_blas
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from ._base import MarkovEstimator
+from ._checks import check_lags
 from ._fitting import (
     DaskSource,
     LocalSource,
@@ -43,9 +45,10 @@ class _SingleChain(MarkovEstimator):
         source: Source = (
             DaskSource(X, reading) if is_dask_trials(X) else LocalSource(signals, reading, self.n_jobs)
         )
+        check_lags(structure, source)
         with serial_blas():
             problem = self._problem(structure, source)
-            self._learn(problem, partial(start_from, given, problem), keep_order=bool(given))
+            self._learn(problem, partial(start_from, given, problem), given)
         return self
 
     def predict(self, X: SignalsLike) -> Mirrored:
@@ -99,6 +102,16 @@ class GaussianHMM(GaussianStates, _SingleChain):
     n_states : int, default=3
     covariance_type : {"full", "diag", "tied", "spherical"}, default="full"
         A matrix for each state, a diagonal one, one matrix for all states, or one variance for each.
+    lags : int, default=0
+        Each state predicts a time point from this many earlier ones, and its covariance is that of the
+        errors.
+    lag_channels : {"own", "all"}, default="own"
+        Predict each channel from its own past, or from that of all channels.
+    dof : float, "auto" or None, default=None
+        Degrees of freedom of Student's t states, which withstand artefacts. "auto" learns one number for all
+        states, and None is Gaussian. The covariances are then scale matrices.
+    fixed : collection of str, default=()
+        Parameters that EM leaves at their starting values, by their attributes' names, such as "transmat".
     transitions : {"joint", "two_stage", "none"}, default="joint"
         "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
         ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the
@@ -136,6 +149,14 @@ class GaussianHMM(GaussianStates, _SingleChain):
     covariances_ : ndarray
         (n_states, n_channels, n_channels) if full, (n_states, n_channels) if diagonal, (n_channels,
         n_channels) if tied, and (n_states,) if spherical.
+    lag_coefs_ : ndarray of shape (n_states, lags, n_channels), or (n_states, lags, n_channels, n_channels)
+        The latest lag first; with all channels, a row for each one predicted. Less ``means_[k]``, state k
+        predicts ``drifts_[k]`` plus these times the past less ``means_[k]``.
+    drifts_ : ndarray of shape (n_states, n_channels)
+        Only with lags.
+    opening_covariances_ : ndarray
+        Only with lags: the states' spread about their means, for time points that lack a past.
+    dof_ : float or None
     history_ : ndarray of shape (n_iter_,)
         The objective before each iteration: log-likelihood plus log-prior, per time point.
     n_iter_ : int
@@ -151,6 +172,10 @@ class GaussianHMM(GaussianStates, _SingleChain):
         n_states: int = 3,
         covariance_type: str = "full",
         *,
+        lags: int = 0,
+        lag_channels: str = "own",
+        dof: float | str | None = None,
+        fixed: Collection[str] = (),
         transitions: str = "joint",
         stickiness: float = 0.0,
         pseudocount: float = 0.1,
@@ -170,6 +195,10 @@ class GaussianHMM(GaussianStates, _SingleChain):
     ) -> None:
         self.n_states = n_states
         self.covariance_type = covariance_type
+        self.lags = lags
+        self.lag_channels = lag_channels
+        self.dof = dof
+        self.fixed = fixed
         self.transitions = transitions
         self.stickiness = stickiness
         self.pseudocount = pseudocount
@@ -205,6 +234,16 @@ class HMFA(FactorStates, _SingleChain):
         A prior against loadings that fit noise: each state is fitted as if it held this many more time points
         with independent channels. 0 is maximum likelihood. "auto" is 0 with one state, or with 20 time points
         for each loading; with less data, it is chosen by holding out half of the training data.
+    lags : int, default=0
+        Each state predicts a time point from this many earlier ones, and its covariance is that of the
+        errors.
+    lag_channels : {"own", "all"}, default="own"
+        Predict each channel from its own past, or from that of all channels.
+    dof : float, "auto" or None, default=None
+        Degrees of freedom of Student's t states, which withstand artefacts. "auto" learns one number for all
+        states, and None is Gaussian. The covariances are then scale matrices.
+    fixed : collection of str, default=()
+        Parameters that EM leaves at their starting values, by their attributes' names, such as "transmat".
     transitions : {"joint", "two_stage", "none"}, default="joint"
         "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
         ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the
@@ -243,6 +282,14 @@ class HMFA(FactorStates, _SingleChain):
         Loadings, in the signal's unit. Each state's strongest factor comes first.
     noise_variance_ : ndarray of shape (n_channels,) or (n_states, n_channels)
     covariances_ : ndarray of shape (n_states, n_channels, n_channels)
+    lag_coefs_ : ndarray of shape (n_states, lags, n_channels), or (n_states, lags, n_channels, n_channels)
+        The latest lag first; with all channels, a row for each one predicted. Less ``means_[k]``, state k
+        predicts ``drifts_[k]`` plus these times the past less ``means_[k]``.
+    drifts_ : ndarray of shape (n_states, n_channels)
+        Only with lags.
+    opening_components_, opening_noise_variance_ : ndarray
+        Only with lags: the states' spread about their means, for time points that lack a past.
+    dof_ : float or None
     shrinkage_ : float
     history_ : ndarray of shape (n_iter_,)
         The objective before each iteration: log-likelihood plus log-prior, per time point.
@@ -261,6 +308,10 @@ class HMFA(FactorStates, _SingleChain):
         noise: str = "shared",
         *,
         shrinkage: float | str = "auto",
+        lags: int = 0,
+        lag_channels: str = "own",
+        dof: float | str | None = None,
+        fixed: Collection[str] = (),
         transitions: str = "joint",
         stickiness: float = 0.0,
         pseudocount: float = 0.1,
@@ -283,6 +334,10 @@ class HMFA(FactorStates, _SingleChain):
         self.n_factors = n_factors
         self.noise = noise
         self.shrinkage = shrinkage
+        self.lags = lags
+        self.lag_channels = lag_channels
+        self.dof = dof
+        self.fixed = fixed
         self.transitions = transitions
         self.stickiness = stickiness
         self.pseudocount = pseudocount

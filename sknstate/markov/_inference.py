@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._chain import Filtered, Timeline
-from .._core.signals import Signals
+from .._core.signals import Signals, kernel_array
 from .._core.threads import map_threads
 from .._core.typing import Array
 from ._fitting import ChannelBlocks, Model, Reading
@@ -13,18 +13,29 @@ class Inference:
     """A model, whose means are measured from `center`, and the whole trials to apply it to.
 
     `width` is the number of values that the caller makes of each time point, if more than the model does.
+    `past` has the good samples just before the first trial, if that goes on from an earlier chunk.
     """
 
     def __init__(
-        self, model: Model, center: Array, signals: Signals, n_jobs: int | None, width: int | None = None
+        self,
+        model: Model,
+        center: Array,
+        signals: Signals,
+        n_jobs: int | None,
+        width: int | None = None,
+        past: Array | None = None,
     ) -> None:
         self.model = model
         self.center = center
         self.n_jobs = n_jobs
         self.n_states = len(model.occupancy)
-        reading = Reading(center, width or self.n_states * model.emission.width, model.chain.gaps)
+        reading = Reading(
+            center, width or self.n_states * model.emission.width, model.chain.gaps, model.emission.lags
+        )
         self.timeline = Timeline(signals, reading.gaps, allow_none=True)
-        self.blocks = ChannelBlocks(self.timeline, reading)
+        self.blocks = ChannelBlocks(
+            self.timeline, reading, past=np.empty((len(center), 0)) if past is None else past
+        )
         self.chain = model.over(self.blocks, n_jobs)
 
     def log_evidence(self) -> Array:
@@ -76,6 +87,12 @@ class Inference:
         path = self.path()
 
         def project(index: int) -> Array:
-            return self.model.emission.factor_means(self.blocks[index], path[self.blocks.slices[index]])
+            block, rows, opening = self.blocks[index], self.blocks.slices[index], self.model.opening
+            factors = self.model.emission.factor_means(block, path[rows])
+            if opening is not None and len(times := self.blocks.openings_within(rows)):
+                factors[times] = opening.factor_means(
+                    kernel_array(block[:, self.blocks.n_past + times]), path[rows][times]
+                )
+            return factors
 
         return np.concatenate(map_threads(project, range(len(self.blocks)), self.n_jobs))

@@ -1,5 +1,7 @@
 """Mixtures of hidden Markov models, which cluster whole trials: MHMFA and MHMM."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -15,6 +17,7 @@ from .._core.transformer import SignalOutputMixin
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import warn_of_bad_trials
 from ._base import MarkovEstimator
+from ._checks import check_lags
 from ._emissions import Shape
 from ._fitting import LocalSource
 from ._inference import Inference
@@ -42,18 +45,21 @@ class _ChainMixture(MarkovEstimator):
         batch_size = max(check_integer("max_compared", self.max_compared, 2), 4 * structure.n_clusters)
         signals = self._training_signals(X)
         everything = LocalSource(signals, self._reading(structure, signals, {}), self.n_jobs, keep=False)
+        check_lags(structure, everything)
         usable = np.flatnonzero(everything.counts)
         source = everything.select(usable, keep=False)
         (generator,) = spawn_generators(self.random_state, 1)
         with serial_blas():
             outliers = np.zeros(len(usable), dtype=bool)
-            batches = compare_trials(structure, source, batch_size, generator)
+            batches = compare_trials(
+                replace(structure, emission=self._trial_states()), source, batch_size, generator
+            )
             if self.remove_outliers:
                 for batch in batches:
                     outliers[batch.trials] = batch.outliers(structure.n_clusters)
                 batches = [batch.without(outliers[batch.trials]) for batch in batches]
             problem = self._problem(structure, source.select(np.flatnonzero(~outliers)))
-            self._learn(problem, partial(start_mixture, problem, source, batches))
+            self._learn(problem, partial(start_mixture, problem, source, batches), {})
         self.outliers_ = np.isin(np.arange(signals.n_trials), usable[outliers])
         self.labels_ = self.predict(signals.as_input())
         return self
@@ -111,6 +117,16 @@ class MHMFA(FactorStates, _ChainMixture):
         A prior against loadings that fit noise: each state is fitted as if it held this many more time points
         with independent channels. 0 is maximum likelihood. "auto" is 0 with one state, or with 20 time points
         for each loading; with less data, it is chosen by holding out half of the training data.
+    lags : int, default=0
+        Each state predicts a time point from this many earlier ones, and its covariance is that of the
+        errors.
+    lag_channels : {"own", "all"}, default="own"
+        Predict each channel from its own past, or from that of all channels.
+    dof : float, "auto" or None, default=None
+        Degrees of freedom of Student's t states, which withstand artefacts. "auto" learns one number for all
+        states, and None is Gaussian. The covariances are then scale matrices.
+    fixed : collection of str, default=()
+        Parameters that EM leaves at their starting values, by their attributes' names, such as "transmat".
     transitions : {"joint", "two_stage", "none"}, default="joint"
         "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
         ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the
@@ -151,6 +167,8 @@ class MHMFA(FactorStates, _ChainMixture):
         The training trials that were left out as unlike the others.
     startprob_, transmat_, means_, components_, noise_variance_, covariances_ : ndarray
         As in `HMFA`, with a first axis over the clusters.
+    lag_coefs_, drifts_, dof_
+        As there, too. All clusters have one ``dof_``.
     shrinkage_ : float
     history_ : ndarray of shape (n_iter_,)
         The objective before each iteration: log-likelihood plus log-prior, per time point.
@@ -170,6 +188,10 @@ class MHMFA(FactorStates, _ChainMixture):
         noise: str = "shared",
         *,
         shrinkage: float | str = "auto",
+        lags: int = 0,
+        lag_channels: str = "own",
+        dof: float | str | None = None,
+        fixed: Collection[str] = (),
         transitions: str = "joint",
         stickiness: float = 0.0,
         pseudocount: float = 0.1,
@@ -190,6 +212,10 @@ class MHMFA(FactorStates, _ChainMixture):
         self.n_factors = n_factors
         self.noise = noise
         self.shrinkage = shrinkage
+        self.lags = lags
+        self.lag_channels = lag_channels
+        self.dof = dof
+        self.fixed = fixed
         self.transitions = transitions
         self.stickiness = stickiness
         self.pseudocount = pseudocount
@@ -216,6 +242,16 @@ class MHMM(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, GaussianStates, _
         States in each cluster.
     covariance_type : {"full", "diag", "tied", "spherical"}, default="full"
         A matrix for each state, a diagonal one, one matrix for each cluster, or one variance for each state.
+    lags : int, default=0
+        Each state predicts a time point from this many earlier ones, and its covariance is that of the
+        errors.
+    lag_channels : {"own", "all"}, default="own"
+        Predict each channel from its own past, or from that of all channels.
+    dof : float, "auto" or None, default=None
+        Degrees of freedom of Student's t states, which withstand artefacts. "auto" learns one number for all
+        states, and None is Gaussian. The covariances are then scale matrices.
+    fixed : collection of str, default=()
+        Parameters that EM leaves at their starting values, by their attributes' names, such as "transmat".
     transitions : {"joint", "two_stage", "none"}, default="joint"
         "joint" learns the chain together with the states. "none" is a plain mixture, with its weights in
         ``startprob_`` and in each row of ``transmat_``. "two_stage" fits that mixture, then counts the
@@ -256,6 +292,8 @@ class MHMM(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, GaussianStates, _
         The training trials that were left out as unlike the others.
     startprob_, transmat_, means_, covariances_ : ndarray
         As in `GaussianHMM`, with a first axis over the clusters.
+    lag_coefs_, drifts_, dof_
+        As there, too. All clusters have one ``dof_``.
     history_ : ndarray of shape (n_iter_,)
         The objective before each iteration: log-likelihood plus log-prior, per time point.
     n_iter_ : int
@@ -272,6 +310,10 @@ class MHMM(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, GaussianStates, _
         n_states: int = 3,
         covariance_type: str = "full",
         *,
+        lags: int = 0,
+        lag_channels: str = "own",
+        dof: float | str | None = None,
+        fixed: Collection[str] = (),
         transitions: str = "joint",
         stickiness: float = 0.0,
         pseudocount: float = 0.1,
@@ -290,6 +332,10 @@ class MHMM(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, GaussianStates, _
         self.n_clusters = n_clusters
         self.n_states = n_states
         self.covariance_type = covariance_type
+        self.lags = lags
+        self.lag_channels = lag_channels
+        self.dof = dof
+        self.fixed = fixed
         self.transitions = transitions
         self.stickiness = stickiness
         self.pseudocount = pseudocount

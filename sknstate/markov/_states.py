@@ -8,7 +8,7 @@ from .._core.parameters import check_integer, check_number, check_option
 from .._core.transformer import SignalOutputMixin
 from .._core.typing import Array, Mirrored, SignalsLike
 from ._base import MarkovEstimator
-from ._emissions import Dense, Emission, LowRank
+from ._emissions import Emission, choose_emission
 from ._fitting import Problem, Source, Structure
 from ._inference import Inference
 from ._starts import choose_shrinkage
@@ -21,9 +21,12 @@ class GaussianStates(MarkovEstimator):
 
     def _states(self) -> Emission:
         check_option("covariance_type", self.covariance_type, ("full", "diag", "tied", "spherical"))
-        if self.covariance_type in ("full", "tied"):
-            return Dense(is_tied=self.covariance_type == "tied")
-        return LowRank(noise_form="diag" if self.covariance_type == "diag" else "spherical")
+        return choose_emission(self.covariance_type, 0, self.lags, self.lag_channels, self.dof)
+
+    def _trial_states(self) -> Emission:
+        # As in the thesis, one factor stands in for a full covariance.
+        spread = ("shared", 1) if self.covariance_type in ("full", "tied") else (self.covariance_type, 0)
+        return choose_emission(*spread, self.lags, "own", self.dof)
 
 
 class FactorStates(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, MarkovEstimator):
@@ -62,8 +65,13 @@ class FactorStates(ClassNamePrefixFeaturesOutMixin, SignalOutputMixin, MarkovEst
 
     def _states(self) -> Emission:
         check_option("noise", self.noise, ("shared", "per_state"))
-        n_factors = check_integer("n_factors", self.n_factors)
-        return LowRank(noise_form="shared" if self.noise == "shared" else "diag", n_factors=n_factors)
+        return choose_emission(*self._spread(), self.lags, self.lag_channels, self.dof)
+
+    def _trial_states(self) -> Emission:
+        return choose_emission(*self._spread(), self.lags, "own", self.dof)
+
+    def _spread(self) -> tuple[str, int]:
+        return "shared" if self.noise == "shared" else "diag", check_integer("n_factors", self.n_factors)
 
     def _problem(self, structure: Structure, source: Source) -> Problem:
         problem = Problem.of(structure, source)

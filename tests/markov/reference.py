@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import logsumexp
+from scipy.stats import multivariate_normal, multivariate_t
 
 from sknstate import SignalArray
 from sknstate._chain import LONG_GAP
@@ -57,3 +58,64 @@ def enumerate_paths(steps, table):
     with np.errstate(divide="ignore"):
         scores = (np.log(steps)[times, np.roll(paths, 1, axis=1), paths] + table[times, paths]).sum(axis=1)
     return paths, np.exp(scores - logsumexp(scores))
+
+
+def density(model, mean, covariance, x):
+    if model.dof_ is None:
+        return multivariate_normal(mean, covariance).logpdf(x)
+    return multivariate_t(mean, covariance, df=model.dof_).logpdf(x)
+
+
+def full_covariances(model, prefix=""):
+    """Each joint state's covariance as a matrix, whatever its form."""
+    shape, identity = model.means_.shape, np.eye(model.means_.shape[-1])
+    if hasattr(model, "n_factors"):
+        loadings, noise = getattr(model, prefix + "components_"), getattr(model, prefix + "noise_variance_")
+        noise = noise[..., None, :] if model.noise == "shared" else noise
+        matrices = loadings.mT @ loadings + noise[..., None] * identity
+    else:
+        values = getattr(model, prefix + "covariances_")
+        matrices = {
+            "full": lambda: values,
+            "tied": lambda: values[..., None, :, :],
+            "diag": lambda: values[..., None] * identity,
+            "spherical": lambda: values[..., None, None] * identity,
+        }[model.covariance_type]()
+    return np.broadcast_to(matrices, (*shape, shape[-1])).reshape(-1, *identity.shape)
+
+
+def lag_matrices(model):
+    n_channels = model.means_.shape[-1]
+    coefs = (
+        model.lag_coefs_ if model.lag_channels == "all" else model.lag_coefs_[..., None] * np.eye(n_channels)
+    )
+    return coefs.reshape(model.startprob_.size, model.lags, n_channels, n_channels)
+
+
+def predictions(model, trial):
+    """Each state's mean and covariance at each good time point, as {time: (means, covariances)}."""
+    x, lags, found = np.asarray(trial).T, model.lags, {}
+    means, matrices, bad, breaks = (
+        model.means_.reshape(-1, len(trial)),
+        lag_matrices(model),
+        trial.bad,
+        trial.breaks,
+    )
+    for time in np.flatnonzero(~bad):
+        if time < lags or bad[time - lags : time].any() or breaks[time - lags + 1 : time + 1].any():
+            found[time] = means, full_covariances(model, "opening_")
+        else:
+            past = x[time - 1 - np.arange(lags)] - means[:, None]
+            drifts = np.reshape(getattr(model, "drifts_", 0 * means), means.shape)
+            found[time] = means + drifts + np.einsum("klcd,kld->kc", matrices, past), full_covariances(model)
+    return found
+
+
+def log_table(model, trial, channels=slice(None)):
+    table = np.zeros((trial.shape[1], model.startprob_.size))
+    for time, states in predictions(model, trial).items():
+        table[time] = [
+            density(model, mean[channels], covariance[channels][:, channels], trial[channels, time])
+            for mean, covariance in zip(*states, strict=True)
+        ]
+    return table

@@ -11,13 +11,12 @@ from scipy.linalg.lapack import dtrtri
 from ..._core.typing import Array
 from ..._kernels.densities import at_least_a_tile, dense_densities
 from ..._kernels.products import row_products, weighted_scatter
-from ._gaussian import Gaussian
-from ._low_rank import LowRank
-from ._protocol import EMPTY, Emission, Parameter, Rules, Span
+from ._gaussian import Memoryless
+from ._protocol import EMPTY, Parameter, Rules, Span
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Dense(Gaussian):
+class Dense(Memoryless):
     """State k is N(means[k], covariances[k]); if `is_tied`, a cluster's states have one matrix."""
 
     is_tied: bool = False
@@ -52,7 +51,7 @@ class Dense(Gaussian):
         return self.at(means=means).fitted_to(rules, occupancy, scatters - (crossed + crossed.mT))
 
     def fitted_to(self, rules: Rules, occupancy: Array, scatters: Array) -> Self:
-        """Return the best covariances for these scatters about the means, one for each state or matrix."""
+        """Take a scatter for each state, or one for each matrix."""
         if "covariances" in rules.fixed:
             return self
         scatters, totals = self._by_matrix(scatters).sum(axis=1), self._by_matrix(occupancy).sum(axis=1)
@@ -83,7 +82,6 @@ class Dense(Gaussian):
         return self._per_state(self._whitened[2])
 
     def precisions(self) -> Array:
-        """Return each state's inverse covariance."""
         whiteners = self._whitened[0]
         return self._per_state(whiteners.mT @ whiteners)
 
@@ -92,10 +90,6 @@ class Dense(Gaussian):
 
     def n_directions(self, n_channels: int) -> int:
         return 0 if self.is_tied else n_channels
-
-    def for_one_trial(self) -> Emission:
-        # As in the thesis, one factor stands in for the full covariance.
-        return LowRank(noise_form="shared", n_factors=1)
 
     @property
     def _covariances(self) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from ..._core.signals import kernel_array
 from ..._core.signs import peak_signs
 from ..._core.typing import Array
 from ..._kernels.densities import at_least_a_tile, low_rank_densities, project
-from ..._kernels.emission import divide_by_roots, weighted_moments
+from ..._kernels.emission import divide_by_roots, solve_roots, weighted_moments
 from ..._kernels.leave_out import low_rank_errors
 from ..._kernels.products import row_products
-from ._gaussian import Gaussian
+from ._gaussian import Memoryless
 from ._protocol import EMPTY, Parameter, Rules, Span
 
 
@@ -27,14 +27,14 @@ class Woodbury(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LowRank(Gaussian):
+class LowRank(Memoryless):
     """State k is N(means[k], L'L + diag(noise[k])), with L = loadings[k], (n_factors, n_channels).
 
     The noise is each state's own on each channel, or the same in a cluster's states ("shared"), or the same
     on all channels ("spherical"). No channels x channels matrix is formed.
     """
 
-    noise_form: Literal["diag", "shared", "spherical"] = "diag"
+    noise_form: str = "diag"
     n_factors: int = 0
 
     def parameters(self, n_channels: int) -> dict[str, Parameter]:
@@ -92,18 +92,34 @@ class LowRank(Gaussian):
         crossed = spread[1] - factor_sums[..., np.newaxis] * means[:, np.newaxis]
         return self.fitted_to_moments(rules, occupancy, squares, crossed)
 
-    def fitted_to_moments(self, rules: Rules, occupancy: Array, squares: Array, crossed: Array) -> Self:
-        """Return the best noise and loadings, from the sums of e^2 and of We e', with e = x - mean."""
+    def fitted_to(self, rules: Rules, occupancy: Array, scatters: Array) -> Self:
+        squares = scatters.diagonal(axis1=1, axis2=2)
+        return self.fitted_to_moments(rules, occupancy, squares, self.woodbury.projectors @ scatters)
+
+    def fitted_to_moments(
+        self, rules: Rules, occupancy: Array, squares: Array, crossed: Array, scatter: Array | None = None
+    ) -> Self:
+        """Return better noise and loadings, from the sums of e^2, of fe' and of ff', with e = x - mean.
+
+        f is the whitened factors' posterior mean. Where that is We, `scatter` follows from the rest.
+        """
         projectors = self.woodbury.projectors
+        scatter = crossed @ projectors.mT if scatter is None else scatter
         if rules.shrinkage:
             # The prior acts as that many more time points, with independent channels.
             prior_squares = rules.shrinkage / self.precision_diagonals()
+            prior_crossed = projectors * prior_squares[:, np.newaxis]
             squares, occupancy = squares + prior_squares, occupancy + rules.shrinkage
-            crossed = crossed + projectors * prior_squares[:, np.newaxis]
-        counts = occupancy[:, np.newaxis, np.newaxis]
+            crossed, scatter = crossed + prior_crossed, scatter + prior_crossed @ projectors.mT
+        counts = np.maximum(occupancy, EMPTY)[:, np.newaxis, np.newaxis]
+        moments = np.eye(self.n_factors) + scatter / counts
+        if not self.n_factors or "components" in rules.fixed:
+            loadings = self.whitened_loadings()
+            explained = (loadings * (2 * crossed - counts * moments @ loadings)).sum(axis=1)
+            return self.at(**self._best_noise(rules, occupancy, squares - explained))
         # Regress on the factors, and fold their second moment into the loadings: this parameter expansion
         # reaches the same fixed points sooner.
-        loadings, _ = divide_by_roots(crossed / np.maximum(counts, EMPTY), projectors)
+        loadings = solve_roots(moments, kernel_array(crossed / counts))[0]
         loadings = np.where(counts > EMPTY, loadings, self.loadings)
         noise = self._best_noise(rules, occupancy, squares - (counts * loadings**2).sum(axis=1))
         return self.at(components=loadings, **noise)
@@ -134,6 +150,14 @@ class LowRank(Gaussian):
     @property
     def log_peaks(self) -> Array:
         return self.woodbury.log_peaks
+
+    def precisions(self) -> Array:
+        inverse_noise, projectors, _ = self.woodbury
+        return inverse_noise[..., np.newaxis] * np.eye(self.means.shape[1]) - projectors.mT @ projectors
+
+    def whitened_loadings(self) -> Array:
+        """Return the loadings of the factors whose posterior is N(W(x - mean), I)."""
+        return self.woodbury.projectors * self.noise[:, np.newaxis]
 
     def precision_diagonals(self) -> Array:
         return self.woodbury.inverse_noise - (self.woodbury.projectors**2).sum(axis=1)

@@ -31,6 +31,7 @@ class Rules(NamedTuple):
     floor: Array  # (n_channels,): the least variance that a state may give each channel
     fixed: frozenset[str] = frozenset()
     shrinkage: float = 0.0
+    is_rough: bool = False  # whether a quicker step may be taken that does not vouch for the objective
 
 
 class Span(NamedTuple):
@@ -114,9 +115,18 @@ class Emission(ABC):
         """The M-steps that fit states to given weights well enough to start from."""
         return 1
 
+    @property
+    def has_heavy_tails(self) -> bool:
+        """Whether the model expects outliers, which must then be kept out of its start."""
+        return False
+
     def at(self, **values: Array) -> Self:
         """Return the model with these values changed."""
         return replace(self, values=self.values | values, is_midway=False)
+
+    def with_means(self, means: Array) -> Self:
+        """Return the model with its states centred on `means`."""
+        return self.at(means=means)
 
     def best_means(self, rules: Rules, mass: Array, sums: Array) -> Array:
         """Return each state's weighted mean, unless the means are fixed or the state is empty."""
@@ -137,10 +147,6 @@ class Emission(ABC):
         """Return what floors and starts are relative to, given the data's variance on each channel."""
         return variance
 
-    def for_one_trial(self) -> "Emission":
-        """Return a model class like this one that a single trial can support."""
-        return self
-
     def canonical(self, fixed: frozenset[str]) -> Self:
         """Return the same density with the values that users should see, where several give it."""
         return self
@@ -148,6 +154,32 @@ class Emission(ABC):
     def factor_means(self, block: Array, path: Array) -> Array:
         """Return the posterior means of any latent factors along a path, (n_times, n_factors)."""
         return np.empty((len(path), 0))
+
+    # For states that read the past.
+
+    @property
+    def lags(self) -> int:
+        """The earlier time points that a density depends on, which come first in a block."""
+        return 0
+
+    @property
+    def mixes_pasts(self) -> bool:
+        """Whether a channel's past enters the prediction of other channels."""
+        return False
+
+    def without_lags(self) -> "Emission":
+        """Return the model class for time points that lack a past. Its parameters are among this one's."""
+        return self
+
+    def feedback(self) -> Array:
+        """Return how a channel's past enters its mean given the others, (n_states, lags, n_channels)."""
+        return np.empty((len(self.means), 0, self.means.shape[1]))
+
+    def add_past(self, rows: Array, states: Array) -> None:
+        """Add to draws, (n_trials, n_times, n_channels), what their past predicts, from time `lags` on."""
+        return
+
+    # For any model.
 
     def take(self, states: Array) -> Self:
         """Take one state, or reorder all of them. Those of a cluster must stay together."""

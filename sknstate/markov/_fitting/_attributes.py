@@ -3,14 +3,17 @@
 The arrays go by their names without the suffix. `lead` is () for one chain, and (n_clusters,) for a mixture.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._chain import Chain
 from ..._core.typing import Array
-from .._emissions import Parameter, Shape
+from .._emissions import Emission, Parameter, Shape
 from ._structure import Model, Structure
+
+_OPENING = "opening_"
 
 
 def array_parameters(structure: Structure, lead: Shape, n_channels: int) -> dict[str, Parameter]:
@@ -20,6 +23,7 @@ def array_parameters(structure: Structure, lead: Shape, n_channels: int) -> dict
     parameters = {"weights": _probabilities((), "cluster")} if lead else {}
     parameters |= {"startprob": _probabilities((), "state"), "transmat": _probabilities(states, "state")}
     parameters |= structure.emission.parameters(n_channels)
+    parameters |= {_OPENING + name: own for name, own in _opening_parameters(structure, n_channels).items()}
     return {name: own._replace(shape=axes[own.scope] + own.shape) for name, own in parameters.items()}
 
 
@@ -27,8 +31,14 @@ def to_arrays(model: Model, center: Array, structure: Structure, lead: Shape) ->
     """Return the model's parameters in the data's own coordinates."""
     arrays = vars(model.chain) | model.emission.canonical(structure.fixed).values
     arrays["means"] = arrays["means"] + center
+    if model.opening is not None:
+        arrays |= {
+            _OPENING + name: values for name, values in model.opening.canonical(frozenset()).values.items()
+        }
     parameters = array_parameters(structure, lead, len(center))
-    return {name: arrays[name].reshape(own.shape).copy() for name, own in parameters.items()}
+    return {
+        name: arrays[name].reshape(own.shape).copy() for name, own in parameters.items() if name in arrays
+    }
 
 
 def to_chain(arrays: dict[str, Array], n_states: int) -> Chain:
@@ -43,12 +53,35 @@ def to_chain(arrays: dict[str, Array], n_states: int) -> Chain:
 
 def to_model(arrays: dict[str, Array], center: Array, structure: Structure) -> Model:
     """Return the model that `to_arrays` describes."""
+    emission, opening = _to_emission(structure.emission, arrays, center, structure), None
+    if (names := _opening_parameters(structure, len(center))) and all(
+        _OPENING + name in arrays for name in names
+    ):
+        own = arrays | {name: arrays[_OPENING + name] for name in names}
+        opening = _to_emission(structure.emission.without_lags(), own, center, structure)
+    return Model(to_chain(arrays, structure.n_states), emission, np.zeros(structure.n_joint_states), opening)
+
+
+def with_arrays(model: Model, given: dict[str, Array], center: Array, structure: Structure) -> Model:
+    """Return a model of one chain with some of its arrays replaced."""
+    if "means" in given:
+        model = replace(model, emission=model.emission.with_means(given["means"] - center))
+    return to_model(to_arrays(model, center, structure, ()) | given, center, structure)
+
+
+def _to_emission(kind: Emission, arrays: dict[str, Array], center: Array, structure: Structure) -> Emission:
     n_each = {"model": (), "cluster": (structure.n_clusters,), "state": (structure.n_joint_states,)}
-    parameters = structure.emission.parameters(len(center))
+    parameters = kind.parameters(len(center))
     values = {name: arrays[name].reshape(n_each[own.scope] + own.shape) for name, own in parameters.items()}
-    values["means"] = values["means"] - center
-    emission = structure.emission.at(**values)
-    return Model(to_chain(arrays, structure.n_states), emission, np.zeros(structure.n_joint_states))
+    return kind.at(**values | {"means": values["means"] - center})
+
+
+def _opening_parameters(structure: Structure, n_channels: int) -> dict[str, Parameter]:
+    """Name what the states have a second time, for the time points that lack a past."""
+    if not structure.emission.lags:
+        return {}
+    parameters = structure.emission.without_lags().parameters(n_channels)
+    return {name: own for name, own in parameters.items() if name != "means" and own.scope != "model"}
 
 
 def checked_array(label: str, value: Any, parameter: Parameter) -> Array:

@@ -9,7 +9,7 @@ from ..._chain import Timeline
 from ..._core.signals import Signals
 from ..._core.threads import add_terms, serial_blas
 from ..._core.typing import Array
-from ._source import ChannelBlocks, Reading, Source, Summand
+from ._source import ChannelBlocks, LocalSource, Reading, Source, Summand
 
 _TERMS_PER_TASK = 16
 
@@ -47,7 +47,7 @@ class DaskSource(Source):
 
     @property
     def counts(self) -> Array:
-        return self.stretch_lengths
+        return np.maximum(self.stretch_lengths - self.reading.lags, 0)
 
     @property
     def stretch_lengths(self) -> Array:
@@ -68,6 +68,11 @@ class DaskSource(Source):
         import dask
 
         return list(dask.compute(*(self.trials[trial, :, times] for trial, times in parts)))
+
+    def fetch(self, trials: Array) -> LocalSource:
+        return LocalSource(
+            Signals(self.read([(trial, slice(None)) for trial in trials]), "list"), self.reading, None
+        )
 
 
 class _ChunkJob:

@@ -3,14 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ..._chain import count_path
 from ..._core.signals import kernel_array
+from ..._core.threads import sum_threads
 from ..._core.typing import Array
-from .._emissions import Rules
+from .._emissions import Emission, Rules, Span
+from ._outliers import typical_sample
 from ._source import ChannelBlocks, LocalSource, Source
 from ._structure import Model, Structure
+
+AnySource = TypeVar("AnySource", bound=Source)
+
+_OPENING_SAMPLE = 4096
+# A direction with less variance than this, in units of the channels', is one that the data lacks.
+_LEAST_VARIANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -23,12 +33,18 @@ class Problem:
 
     @classmethod
     def of(cls, structure: Structure, source: Source) -> "Problem":
-        variance = source.channel_variance(structure.zero_mean)
+        variance = _typical(structure, source).channel_variance(structure.zero_mean)
         return cls(structure, source, structure.emission.reference_variance(variance))
 
     def but(self, **changes: Any) -> "Problem":
         """Return the problem with these fields of its structure changed."""
         return replace(self, structure=replace(self.structure, **changes))
+
+    def for_start(self, source: Source, fixed: frozenset[str] = frozenset()) -> "Problem":
+        """Return the problem of a start on `source`. It holds only `fixed`, and what all states share."""
+        parameters = self.structure.emission.parameters(len(self.variance))
+        shared = {name for name, own in parameters.items() if own.scope == "model"}
+        return replace(self.but(fixed=fixed | shared), source=source)
 
     @cached_property
     def rules(self) -> Rules:
@@ -54,6 +70,26 @@ class Problem:
         rules = self.structure.chain_rules._replace(has_memory=True)
         return replace(model, chain=model.chain.updated(rules, *counts))
 
+    def with_opening(self, model: Model) -> Model:
+        """Give a model with lags its states for time points that lack a past, fitted without lags."""
+        if not model.emission.lags:
+            return model
+        kind = model.emission.without_lags()
+        opening = kind.at(
+            **{name: model.emission.values[name] for name in kind.parameters(len(self.variance))}
+        )
+        rules = self.rules._replace(fixed=frozenset({"means"}), is_rough=True)
+        sources = [self.source]
+        if n_steps := 2 * (opening.n_start_steps - 1):
+            sample = self.source.subsample(_OPENING_SAMPLE, np.random.default_rng(0), self.structure.width)
+            sources[:0] = [sample] * n_steps
+        for source in sources:
+            # The means are known, so any cycle that would find them is passed over.
+            opening = replace(opening, is_midway=True)
+            occupancy, *sums = source.sum(partial(_expect_opening, model, opening))[4:]
+            opening = opening.updated(rules, occupancy, sums)
+        return replace(model, opening=opening)
+
     def unsupported(self, model: Model) -> Array:
         """Mark the states that hold too few time points for their covariance, or only copies of one."""
         collapsed = (model.emission.variances() <= 2 * self.rules.floor).all(axis=1)
@@ -64,6 +100,38 @@ def trial_scores(model: Model, source: LocalSource) -> Array:
     """Return each trial's log-likelihood per time point."""
     log_evidence = model.over(source.blocks, source.n_jobs).log_evidence()
     return source.blocks.timeline.trial_sums(log_evidence) / source.counts
+
+
+def measure_span(structure: Structure, source: LocalSource) -> Span:
+    """Count the channels that vary, and the directions in which they do."""
+    blocks = _typical(structure, source).blocks
+
+    def sums(index: int) -> tuple[Array, Array]:
+        block = blocks[index]
+        return block.sum(axis=1), block @ block.T
+
+    n_good = blocks.timeline.n_good
+    mean, second = (total / n_good for total in sum_threads(sums, range(len(blocks)), source.n_jobs))
+    covariance = second - np.outer(mean, mean)
+    live = covariance.diagonal() > 1e-12 * second.diagonal()
+    scale = np.sqrt(covariance.diagonal()[live])
+    variances = np.linalg.eigvalsh(covariance[np.ix_(live, live)] / np.outer(scale, scale))
+    rank = int((variances > min(structure.min_variance, _LEAST_VARIANCE)).sum())
+    # Too few time points say nothing of the directions that they miss.
+    return Span(len(scale), rank) if rank < n_good - 1 else Span(len(mean), len(mean))
+
+
+def _typical(structure: Structure, source: AnySource) -> AnySource | LocalSource:
+    return typical_sample(source) if structure.emission.has_heavy_tails else source
+
+
+def _expect_opening(model: Model, opening: Emission, blocks: ChannelBlocks, n_jobs: int | None) -> list[Any]:
+    def statistics(_: int, block: Array, table: Array, states: Array) -> Sequence[Any]:
+        weights, present = kernel_array(states.T), kernel_array(block[:, blocks.n_past :])
+        own_table = opening.log_density(present) if opening.has_heavy_tails else None
+        return weights.sum(axis=1), *opening.statistics(present, weights, own_table)
+
+    return model.over(blocks, n_jobs).expect(statistics)
 
 
 def _expect(model: Model, blocks: ChannelBlocks, n_jobs: int | None) -> list[Any]:

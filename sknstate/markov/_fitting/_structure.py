@@ -1,13 +1,15 @@
 """A model class, with its sizes, constraints and priors, and a model of that class."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..._chain import BlockwiseChain, Chain, ChainRules, TimelineBlocks
+from ..._chain import BlockwiseChain, Chain, ChainRules, sample_states
+from ..._core.signals import kernel_array
 from ..._core.typing import Array
 from .._emissions import Emission
+from ._source import ChannelBlocks
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,37 @@ class Model:
     chain: Chain
     emission: Emission
     occupancy: Array  # expected time points in each joint state, at the last E-step
+    opening: Emission | None = None  # with lags, the states of time points that lack a past; EM has none
 
-    def over(self, blocks: TimelineBlocks, n_jobs: int | None) -> BlockwiseChain:
+    def over(self, blocks: ChannelBlocks, n_jobs: int | None) -> BlockwiseChain:
         """Lay the model over some signals."""
-        return self.chain.over(blocks, lambda block, _: self.emission.log_density(block).T, n_jobs)
+
+        def log_emission(block: Array, rows: slice) -> Array:
+            table = self.emission.log_density(block)
+            if self.opening is not None and len(times := blocks.openings_within(rows)):
+                table[:, times] = self.opening.log_density(kernel_array(block[:, blocks.n_past + times]))
+            return table.T
+
+        return self.chain.over(blocks, log_emission, n_jobs)
+
+    def sample(self, n_trials: int, n_times: int, generator: np.random.Generator) -> tuple[Array, Array]:
+        """Draw (n_trials, n_times, n_channels), and their states."""
+        states = sample_states(*self.chain.joint(), n_trials, n_times, generator)
+        rows, lags = np.empty((n_trials, n_times, self.emission.means.shape[1])), self.emission.lags
+        for emission, times in (
+            (self.opening or self.emission, slice(lags)),
+            (self.emission, slice(lags, None)),
+        ):
+            for state, count in enumerate(np.bincount(states[:, times].ravel())):
+                rows[:, times][states[:, times] == state] = emission.draw(state, count, generator)
+        self.emission.add_past(rows, states)
+        return rows, states
 
     def reordered(self, clusters: Array, states: Array) -> "Model":
         """Take the `clusters`, and of each the states in its row of `states`."""
         order = (clusters[:, np.newaxis] * states.shape[1] + states).ravel()
         chain, emission = self.chain.reordered(clusters, states), self.emission.take(order)
-        return replace(self, chain=chain, emission=emission, occupancy=self.occupancy[order])
+        return Model(chain, emission, self.occupancy[order], self.opening and self.opening.take(order))
 
     def by_occupancy(self) -> "Model":
         """Put the clusters, and the states within each, in order of falling occupancy."""

@@ -3,17 +3,19 @@
 import numpy as np
 
 from ..._core.typing import Array
-from .._fitting import Model, Problem, array_parameters, to_arrays, to_model
+from .._fitting import Model, Problem, array_parameters, to_chain, to_model, with_arrays
+from ._constrained import start_in_order
 from ._partitions import start_model
 
 
 def start_from(given: dict[str, Array], problem: Problem, generator: np.random.Generator) -> Model:
     """Take the `given` arrays, and find starting values for the rest."""
     structure, center = problem.structure, problem.source.center
-    if len(given) < len(array_parameters(structure, (), len(center))):
-        means = given["means"] - center if "means" in given and not structure.zero_mean else None
-        model = start_model(problem, generator, means)
-        if not given:
-            return model
-        given = to_arrays(model, center, structure, ()) | given
-    return to_model(given, center, structure)
+    if len(given) == len(array_parameters(structure, (), len(center))):
+        return to_model(given, center, structure)
+    means = given["means"] - center if "means" in given and not structure.zero_mean else None
+    # What is barred or fixed gives each state a role, which EM cannot change.
+    if means is None and (structure.fixed & given.keys() or not to_chain(given, structure.n_states).is_free):
+        return start_in_order(given, problem, generator)
+    model = start_model(problem, generator, means)
+    return with_arrays(model, given, center, structure) if given else model

@@ -37,7 +37,7 @@ def start_mixture(
 
     groupings = distinct(_groupings(batch, structure.n_clusters, generator))
     return best_short_run(
-        replace(problem, source=source.select(batch.trials, keep=False)), map(from_labels, groupings)
+        problem.for_start(source.select(batch.trials, keep=False)), map(from_labels, groupings)
     )
 
 

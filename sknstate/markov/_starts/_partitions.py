@@ -1,7 +1,6 @@
 """Where EM starts: a sample of the data is partitioned in several ways, and the best short run is kept."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,9 +8,10 @@ from scipy.ndimage import uniform_filter1d
 
 from ..._chain import Chain, count_path
 from ..._core.em import Run, iterate
-from ..._core.threads import map_threads
+from ..._core.threads import add_terms, map_threads
 from ..._core.typing import Array
-from .._fitting import LocalSource, Model, Problem
+from .._emissions import Emission
+from .._fitting import LocalSource, Model, Problem, good_stretches, without_outliers
 from ._kmeans import kmeans_labels, nearest_labels
 
 # The sample is a share of the time points, within limits, and has at least so many for each state.
@@ -24,6 +24,7 @@ _THREADED_VALUES = 2**17
 _MEAN_WINDOW = 5
 _POWER_WINDOW = 11
 _N_DIRECTIONS = 8
+_MOST_LAGS, _LAG_WINDOW = 3, 15
 
 
 def start_model(problem: Problem, generator: np.random.Generator, means: Array | None = None) -> Model:
@@ -32,19 +33,20 @@ def start_model(problem: Problem, generator: np.random.Generator, means: Array |
     per_state = max(_PER_STATE, 4 * structure.emission.n_directions(n_channels))
     size = int(np.clip(_SAMPLE_SHARE * problem.source.n_samples, *_SAMPLE_SIZES))
     sample = problem.source.subsample(max(size, structure.n_states * per_state), generator, structure.width)
-    small = replace(problem, source=sample)
-    points = sample.blocks.read(slice(0, sample.n_samples))
-    scale = np.sqrt(problem.variance)
+    if structure.emission.has_heavy_tails:
+        sample = good_stretches(without_outliers(sample))
+    small, scale, lags = problem.for_start(sample), np.sqrt(problem.variance), structure.emission.lags
+    points = sample.blocks.read(slice(0, sample.signals.n_samples))[:, lags:] / scale[:, np.newaxis]
 
     def from_labels(labels: Array) -> Model:
-        return _fit_partition(small, sample, points, labels, generator)
+        return fit_partition(small, sample, labels, generator)
 
     if means is not None:
-        return from_labels(nearest_labels(points / scale[:, np.newaxis], means / scale))
+        return from_labels(nearest_labels(points, means / scale))
     if structure.n_states == 1:
-        return from_labels(np.zeros(sample.n_samples, dtype=np.int64))
+        return from_labels(np.zeros(points.shape[1], dtype=np.int64))
     partition = partial(kmeans_labels, n_clusters=structure.n_states, generator=generator)
-    partitions = distinct(map(partition, _views(points / scale[:, np.newaxis], structure.zero_mean)))
+    partitions = distinct(map(partition, _views(points, structure.zero_mean, lags)))
     n_jobs = (
         problem.source.n_jobs if sample.n_samples * (structure.width + n_channels) > _THREADED_VALUES else 1
     )
@@ -84,7 +86,7 @@ def _agreement(first: Array, second: Array) -> float:
     return min(table.max(axis=0).sum(), table.max(axis=1).sum()) / len(first)
 
 
-def _views(points: Array, zero_mean: bool) -> Iterator[Array]:
+def _views(points: Array, zero_mean: bool, lags: int) -> Iterator[Array]:
     """Yield features that each bring out another kind of difference between states. Overwrites `points`."""
     if not zero_mean:
         points -= points.mean(axis=1, keepdims=True)
@@ -97,10 +99,21 @@ def _views(points: Array, zero_mean: bool) -> Iterator[Array]:
         white = whitener @ points
         yield uniform_filter1d(white, _MEAN_WINDOW, output=white)  # means that strong factors hide
         del white
+    if lags:
+        yield _autocorrelations(points, min(lags, _MOST_LAGS))
     yield _shared_directions(whitener[-_N_DIRECTIONS:] @ points)
     power = uniform_filter1d(np.square(points, out=points), _POWER_WINDOW, output=points)
     power += 1e-3
     yield np.log(power, out=power)  # each channel's power
+
+
+def _autocorrelations(points: Array, n_lags: int) -> Array:
+    """Return each channel's local autocorrelations, (n_lags * n_channels, n_times)."""
+    power = uniform_filter1d(np.square(points), _LAG_WINDOW) + 1e-3
+    lagged = (
+        uniform_filter1d(points * np.roll(points, lag + 1, axis=1), _LAG_WINDOW) for lag in range(n_lags)
+    )
+    return np.vstack([(products / power).clip(-1, 1) for products in lagged])
 
 
 def _shared_directions(leading: Array) -> Array:
@@ -114,19 +127,28 @@ def _shared_directions(leading: Array) -> Array:
     return products
 
 
-def _fit_partition(
-    problem: Problem, sample: LocalSource, points: Array, labels: Array, generator: np.random.Generator
+def fit_partition(
+    problem: Problem, sample: LocalSource, labels: Array, generator: np.random.Generator
 ) -> Model:
-    structure, n_states = problem.structure, problem.structure.n_states
-    weights = (labels == np.arange(n_states)[:, np.newaxis]).astype(np.float64)
-    occupancy = weights.sum(axis=1)
+    """Fit a model of one cluster to a label for each of the sample's rows."""
+    structure, n_states, blocks = problem.structure, problem.structure.n_states, sample.blocks
+    starts, restarts, moves = count_path(labels, blocks, n_states)
+    chain = Chain.uniform(n_states).updated(structure.chain_rules, starts + 1, restarts, moves + 1)
+    labels = labels if blocks.unseen is None else np.where(blocks.unseen, n_states, labels)
+    occupancy = np.bincount(labels, minlength=n_states)[:n_states].astype(np.float64)
+
+    def improve(emission: Emission) -> Emission:
+        terms = (
+            emission.statistics(blocks[index], (labels[rows] == states).astype(np.float64), None)
+            for index, rows in enumerate(blocks.slices)
+        )
+        emission = emission.updated(rules, occupancy, add_terms(terms))
+        return improve(emission) if emission.is_midway else emission
+
+    states, rules = np.arange(n_states)[:, np.newaxis], problem.rules._replace(is_rough=True)
     # An empty state is left with the data's own mean and variance.
-    means = np.tile(points.mean(axis=1) * (not structure.zero_mean), (n_states, 1))
+    means = np.tile(sample.moments[0] * (not structure.zero_mean), (n_states, 1))
     emission = structure.emission.broad(means, problem.variance, generator)
     for _ in range(emission.n_start_steps):
-        emission = emission.updated(problem.rules, occupancy, emission.statistics(points, weights, None))
-        while emission.is_midway:
-            emission = emission.updated(problem.rules, occupancy, emission.statistics(points, weights, None))
-    starts, restarts, moves = count_path(labels, sample.blocks, n_states)
-    chain = Chain.uniform(n_states).updated(structure.chain_rules, starts + 1, restarts, moves + 1)
+        emission = improve(emission)
     return Model(chain, emission, occupancy)

@@ -1,7 +1,5 @@
 """Choosing how far to shrink the loadings, from the training data alone."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._core.em import iterate
@@ -27,7 +25,7 @@ def choose_shrinkage(problem: Problem, n_factors: int, generator: np.random.Gene
     if sample.signals.n_trials < 2:
         return 0.0
     training, held_out = map(sample.select, np.array_split(generator.permutation(sample.signals.n_trials), 2))
-    half = replace(problem.but(n_clusters=1), source=training)
+    half = problem.but(n_clusters=1).for_start(training)
 
     model = start_model(half, generator)
     unshrunk = trial_scores(model, held_out)

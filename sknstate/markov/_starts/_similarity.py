@@ -65,13 +65,16 @@ class Batch:
 def compare_trials(
     structure: Structure, source: LocalSource, batch_size: int, generator: np.random.Generator
 ) -> list[Batch]:
-    """Fit a model to each trial, and score it on the other trials of its random batch."""
+    """Fit a model to each trial, and score it on the other trials of its random batch.
+
+    The emission model of `structure` must be simple enough for one trial.
+    """
     problem = Problem.of(_trial_structure(structure), source.select(_typical_trials(source), keep=False))
     pooled = start_model(problem, generator)
 
     def describe(trial: int) -> tuple[Model, Array]:
         alone = source.select([trial])
-        return _own_model(replace(problem, source=alone), pooled), _transition_profile(pooled, alone)
+        return _own_model(problem.for_start(alone), pooled), _transition_profile(pooled, alone)
 
     def compare(trials: Array) -> Batch:
         models, profiles = zip(*map(describe, trials), strict=True)
@@ -96,8 +99,7 @@ def most_dissimilar(similarity: Array, count: int) -> list[int]:
 
 
 def _trial_structure(structure: Structure) -> Structure:
-    emission, pseudocount = structure.emission.for_one_trial(), max(structure.pseudocount, 0.5)
-    return replace(structure, n_clusters=1, emission=emission, shrinkage=0.0, pseudocount=pseudocount)
+    return replace(structure, n_clusters=1, shrinkage=0.0, pseudocount=max(structure.pseudocount, 0.5))
 
 
 def _typical_trials(source: LocalSource) -> Array:

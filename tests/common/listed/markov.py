@@ -14,6 +14,10 @@ TRIALS = partial(labelled_trials, n_trials=8, n_times=60)
 
 SHARED = {
     "n_states": [2],
+    "lags": [1],
+    "lag_channels": [With("all", {"lags": 1})],
+    "dof": [3, "auto"],
+    "fixed": [("means",), ["transmat", "startprob"]],
     "transitions": ["two_stage", "none"],
     "stickiness": [50],
     "pseudocount": [0],
@@ -76,6 +80,24 @@ CASES = [
         SHARED | FACTORS | MIXTURES,
         nature=IN_TIME,
         check_params=QUICK | {"n_factors": 1},
+    ),
+    Case(
+        GaussianHMM(lags=2, dof="auto", **SETTINGS),
+        TRIALS,
+        "predict_proba",
+        {"lags": [0], "lag_channels": ["all"], "dof": [None]},
+        nature=IN_TIME,
+        check_params=QUICK | {"lags": 1},
+        variant="lags-dof",
+    ),
+    Case(
+        MHMFA(shrinkage=0, lags=1, dof=5, **SETTINGS),
+        with_an_outlier,
+        "transform",
+        {"lags": [2], "dof": ["auto"]},
+        nature=IN_TIME,
+        check_params=QUICK | {"n_factors": 1},
+        variant="lags-dof",
     ),
     Case(
         SequenceClassifier(GaussianHMM(2, "diag", max_iter=5, random_state=0)),
