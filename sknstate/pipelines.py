@@ -95,7 +95,7 @@ def make_state_pipeline(
         steps += [("envelope", Envelope(log=True)), ("embedding", DelayPCA(n_delays=1))]
     else:
         steps += [("embedding", DelayPCA())]
-    model = GaussianHMM(n_states, zero_mean=kind == "embedded", random_state=random_state)
+    model = GaussianHMM(n_states, zero_mean=kind == "embedded", init="windows", random_state=random_state)
     return Pipeline([*steps, ("model", model)])
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.parameters import check_option
 from .._core.threads import serial_blas
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from ._base import MarkovEstimator
@@ -27,6 +28,8 @@ from ._states import FactorStates, GaussianStates
 
 
 class _SingleChain(MarkovEstimator):
+    init: str
+
     def fit(self, X: SignalsLike, y: Any = None) -> Self:
         """Learn the states and their chain.
 
@@ -39,6 +42,7 @@ class _SingleChain(MarkovEstimator):
         y : ignored
         """
         structure = self._structure()
+        check_option("init", self.init, ("sample", "windows"))
         signals = self._training_signals(first_samples(X) if is_dask_trials(X) else X)
         given = self._starting_values(structure, signals.n_channels)
         reading = self._reading(structure, signals, given)
@@ -48,7 +52,7 @@ class _SingleChain(MarkovEstimator):
         check_lags(structure, source)
         with serial_blas():
             problem = self._problem(structure, source)
-            self._learn(problem, partial(start_from, given, problem), given)
+            self._learn(problem, partial(start_from, self.init, given, problem), given)
         return self
 
     def predict(self, X: SignalsLike) -> Mirrored:
@@ -124,6 +128,10 @@ class GaussianHMM(GaussianStates, _SingleChain):
         Fix the means at zero, so that states differ in covariance alone, as suits band-passed signals.
     min_variance : float, default=1e-6
         The floor of a state's variance, as a share of each channel's.
+    init : {"sample", "windows"}, default="sample"
+        Start from the best of several partitions of a small sample, or from the best of many mixtures of
+        short windows from all over the data. That takes longer, but on long recordings of lasting states
+        that differ in covariance, different seeds then agree.
     startprob_init, transmat_init, means_init, covariances_init : array-like, optional
         Starting values, shaped as the attributes. A probability that starts at zero stays there.
     max_iter : int, default=300
@@ -181,6 +189,7 @@ class GaussianHMM(GaussianStates, _SingleChain):
         pseudocount: float = 0.1,
         zero_mean: bool = False,
         min_variance: float = 1e-6,
+        init: str = "sample",
         startprob_init: ArrayLike | None = None,
         transmat_init: ArrayLike | None = None,
         means_init: ArrayLike | None = None,
@@ -204,6 +213,7 @@ class GaussianHMM(GaussianStates, _SingleChain):
         self.pseudocount = pseudocount
         self.zero_mean = zero_mean
         self.min_variance = min_variance
+        self.init = init
         self.startprob_init = startprob_init
         self.transmat_init = transmat_init
         self.means_init = means_init
@@ -256,6 +266,10 @@ class HMFA(FactorStates, _SingleChain):
         Fix the means at zero, so that states differ in covariance alone, as suits band-passed signals.
     min_variance : float, default=1e-6
         The floor of a state's variance, as a share of each channel's.
+    init : {"sample", "windows"}, default="sample"
+        Start from the best of several partitions of a small sample, or from the best of many mixtures of
+        short windows from all over the data. That takes longer, but on long recordings of lasting states
+        that differ in covariance, different seeds then agree.
     startprob_init, transmat_init, means_init, components_init, noise_variance_init : array-like, optional
         Starting values, shaped as the attributes. A probability that starts at zero stays there.
     max_iter : int, default=300
@@ -317,6 +331,7 @@ class HMFA(FactorStates, _SingleChain):
         pseudocount: float = 0.1,
         zero_mean: bool = False,
         min_variance: float = 1e-6,
+        init: str = "sample",
         startprob_init: ArrayLike | None = None,
         transmat_init: ArrayLike | None = None,
         means_init: ArrayLike | None = None,
@@ -343,6 +358,7 @@ class HMFA(FactorStates, _SingleChain):
         self.pseudocount = pseudocount
         self.zero_mean = zero_mean
         self.min_variance = min_variance
+        self.init = init
         self.startprob_init = startprob_init
         self.transmat_init = transmat_init
         self.means_init = means_init

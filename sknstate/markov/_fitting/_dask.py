@@ -1,6 +1,7 @@
 """Trials in a Dask array: each chunk's statistics are computed where it lies, and summed."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,16 @@ class DaskSource(Source):
     def read(self, parts: list[tuple[int, slice]]) -> list[Array]:
         import dask
 
-        return list(dask.compute(*(self.trials[trial, :, times] for trial, times in parts)))
+        # A task for each chunk, not for each part.
+        firsts = np.array([first for _, first in self.chunks])
+        owners = firsts.searchsorted([trial for trial, _ in parts], "right") - 1
+        places = {owner: np.flatnonzero(owners == owner) for owner in np.unique(owners)}
+        tasks = [
+            dask.delayed(_cut)(*self.chunks[owner], dask.delayed([parts[at] for at in own], traverse=False))
+            for owner, own in places.items()
+        ]
+        found = dict(zip(chain(*places.values()), chain(*dask.compute(*tasks)), strict=True))
+        return [found[at] for at in range(len(parts))]
 
     def fetch(self, trials: Array) -> LocalSource:
         return LocalSource(
@@ -84,6 +94,10 @@ class _ChunkJob:
         with serial_blas():
             timeline = Timeline(Signals(chunk, "epochs"), self.reading.gaps)
             return self.summand(ChannelBlocks(timeline, self.reading), 1)
+
+
+def _cut(chunk: Array, first_trial: int, parts: list[tuple[int, slice]]) -> list[Array]:
+    return [chunk[trial - first_trial, :, times].copy() for trial, times in parts]
 
 
 def _add(*terms: Sequence[Any]) -> list[Any]:

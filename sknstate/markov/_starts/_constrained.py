@@ -20,7 +20,7 @@ from ._partitions import best_short_run, fit_partition, start_model
 
 # The race runs on whole trials: about this many time points, but at least so many trials.
 _SAMPLE_SIZE, _LEAST_TRIALS = 8192, 8
-_N_FREE_STARTS, _N_UNEVEN_CUTS, _N_SWEEPS = 2, 2, 3
+_N_FREE_STARTS, _N_UNEVEN_CUTS, _N_SWEEPS = 3, 2, 3
 # A barred move has this weight while roles are dealt, which keeps the chain out of logs.
 _BARRED = 1e-50
 

@@ -5,31 +5,62 @@ which is best. A window is summed up once, by its mean products. After that an i
 mixtures, over all the data, is two matrix products.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
+from ..._core.signals import Signals
 from ..._core.threads import map_threads
 from ..._core.typing import Array
-from .._fitting import Source
+from .._fitting import LocalSource, Model, Problem, Source, without_outliers
+from ._partitions import fit_partition, start_model
 
 WINDOW = 16
 # A window's evidence counts as this many time points: its own are neither independent nor all of one state.
 _WEIGHT = 4.0
-_MOST_WINDOWS, _MOST_DIRECTIONS = 20_000, 40
+_MOST_WINDOWS, _MOST_VALUES, _MOST_DIRECTIONS = 20_000, 2**24, 40
+_LEAST_PER_STATE = 20
 # Each heat's number of mixtures, and of iterations. They run in fixed groups, whatever the threads.
 _HEATS = ((48, 8), (12, 14), (4, 50))
 _GROUPS = 2
 _RIDGE = 1e-4
 
 
+def start_from_windows(problem: Problem, generator: np.random.Generator) -> Model:
+    """Return a model of one cluster to start from. Without enough windows that vary, it is the usual one."""
+    structure, source = problem.structure, problem.source
+    n_states, lags = structure.n_states, structure.emission.lags
+    if n_states == 1:
+        return start_model(problem, generator)
+    windows = read_windows(source)
+    if len(windows) and structure.emission.has_heavy_tails:
+        counts = without_outliers(
+            LocalSource(Signals(windows, "epochs"), source.reading, 1, keep=False)
+        ).counts
+        windows = windows[counts == WINDOW]
+    if len(windows) < _LEAST_PER_STATE * n_states or not np.ptp(windows, axis=(0, 2)).any():
+        return start_model(problem, generator)
+    labels = cluster_windows(windows[..., lags:], n_states, structure.zero_mean, generator, source.n_jobs)
+    sample = LocalSource(Signals(windows, "epochs"), source.reading, source.n_jobs, keep=False)
+    model = fit_partition(problem.for_start(sample), sample, labels.repeat(lags + WINDOW), generator)
+    # The windows hold no switches to count.
+    transmat = (1 - 1 / WINDOW) * np.eye(n_states) + 1 / (WINDOW * n_states)
+    return replace(model, chain=replace(model.chain, transmat=transmat[np.newaxis]))
+
+
 def read_windows(source: Source) -> Array:
-    """Return windows of good samples, evenly spread over the data: (n_windows, n_channels, WINDOW)."""
-    edges = np.append(0, np.cumsum(source.stretch_lengths // WINDOW))
-    count = min(edges[-1], _MOST_WINDOWS)
+    """Return windows of good samples, evenly spread over the data: (n_windows, n_channels, lags + WINDOW)."""
+    lags, n_channels = source.reading.lags, len(source.center)
+    edges = np.append(0, np.cumsum(np.maximum(source.stretch_lengths - lags, 0) // WINDOW))
+    count = min(edges[-1], _MOST_WINDOWS, _MOST_VALUES // (n_channels * (lags + WINDOW)))
     chosen = np.arange(count) * edges[-1] // max(count, 1)
     owners = edges.searchsorted(chosen, "right") - 1
     starts = WINDOW * (chosen - edges[owners])
-    parts = [(owner, slice(start, start + WINDOW)) for owner, start in zip(owners, starts, strict=True)]
-    return np.array(source.read(parts), dtype=np.float64).reshape(count, len(source.center), WINDOW)
+    parts = [
+        (owner, slice(start, start + lags + WINDOW)) for owner, start in zip(owners, starts, strict=True)
+    ]
+    return np.array(source.read(parts), dtype=np.float64).reshape(count, n_channels, lags + WINDOW)
 
 
 def cluster_windows(
@@ -41,7 +72,7 @@ def cluster_windows(
     weights = (labels == np.arange(n_states)[:, np.newaxis]).astype(np.float32)
     for n_mixtures, n_steps in _HEATS:
         groups = np.array_split(weights[:n_mixtures], _GROUPS)
-        results = map_threads(lambda group, n_steps=n_steps: mixtures.improve(group, n_steps), groups, n_jobs)
+        results = map_threads(partial(mixtures.improve, n_steps=n_steps), groups, n_jobs)
         objectives, weights = map(np.concatenate, zip(*results, strict=True))
         weights = weights[np.argsort(-objectives.round(5), kind="stable")]
     return weights[0].argmax(axis=0)

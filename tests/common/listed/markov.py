@@ -90,6 +90,18 @@ CASES = [
         check_params=QUICK | {"lags": 1},
         variant="lags-dof",
     ),
+    *(
+        Case(
+            kind(2, init="windows", max_iter=3, random_state=0),
+            partial(labelled_trials, n_trials=8, n_times=100),
+            "predict_proba",
+            {"init": ["sample"]},
+            nature=IN_TIME,
+            check_params={"n_factors": 1} if kind is HMFA else {},
+            variant="windows",
+        )
+        for kind in (GaussianHMM, HMFA)
+    ),
     Case(
         MHMFA(shrinkage=0, lags=1, dof=5, **SETTINGS),
         with_an_outlier,
