@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from .._kernels.filters import run_sections
 from .marks import Marks
 from .parameters import check_integer, check_positive
 from .signals import kernel_array
@@ -308,6 +307,8 @@ def settling_samples(sections: Array, share: float) -> int:
 def _run(sections: Array, rows: Array, state: Array, backwards: bool = False) -> None:
     """Filter `rows` in place, going on from `state`, (n_sections, 2, n_rows), which is updated."""
     if len(rows) >= _LEAST_KERNEL_ROWS:
+        from .._kernels.filters import run_sections  # numba takes 60 MB, which reading alone does not need
+
         run_sections(kernel_array(sections), rows, state, backwards)
     elif rows.size:
         ordered, delays = rows[:, ::-1] if backwards else rows, state.transpose(0, 2, 1)

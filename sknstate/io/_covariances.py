@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.base import TrialTableTransformer
 from .._core.channels import channel_key
-from .._core.covariances import sample_covariances, shrink
 from .._core.parameters import check_option, check_positive
 from .._core.signals import Signals
 from .._core.threads import serial_blas
@@ -118,6 +117,8 @@ class RecordingCovariances(TrialTableTransformer):
 
     def _covariances(self, signals: Signals) -> Array:
         """Give each trial's covariances over its good samples; zero where there are too few."""
+        from .._core.covariances import sample_covariances, shrink  # loads numba, which reading does not need
+
         n_channels, n_good = self.areas_.shape[1], _count_good(signals)
         shape = signals.n_trials, signals.n_channels // n_channels, n_channels, n_channels
         if signals.form == "epochs":
