@@ -9,9 +9,9 @@ from pycrostates.preprocessing import extract_gfp_peaks
 from scipy import stats
 
 from benchmarks.report import data_dir, markdown
-from sknstate import DiscriminantWindow, MicrostateKMeans
+from sknstate import DiscriminantWindow, HardwareReader, MicrostateKMeans, find_recordings
 from sknstate.datasets import make_discriminant_trials, make_microstates
-from sknstate.states import summarize_states
+from sknstate.states import match_states, summarize_states
 
 
 def resting():
@@ -28,6 +28,37 @@ def resting():
             ours = MicrostateKMeans(n_maps, peaks=True, random_state=0).fit(raw)
             row |= {f"{n_maps} maps, sknstate": ours.gev_, f"{n_maps} maps, pycrostates": peer.GEV_}
         rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def rates():
+    raw = mne.io.read_raw_edf(data_dir() / "eegmmidb" / "S001R02.edf", preload=True).filter(2, 20)
+    maps = MicrostateKMeans(peaks=True, random_state=0).fit(raw)
+    copies = {f"{sfreq} Hz": raw.copy().resample(sfreq) for sfreq in (125, 250, 256, 500, 1000)}
+    rows = []
+    for params in ({}, {"causal": True}, {"label_peaks": True}, {"min_duration": 0.03}, {"half_window": 3}):
+        model = MicrostateKMeans.from_maps(maps, **params)
+        tables = {name: summarize_states(model.predict(copy)) for name, copy in copies.items()}
+        setting = ", ".join(f"`{name}={value}`" for name, value in params.items()) or "default"
+        rows.append(
+            {"Setting": setting} | {name: 1000 * table["duration"].mean() for name, table in tables.items()}
+        )
+    return pd.DataFrame(rows)
+
+
+def seeds():
+    files = [path for run in (4, 8, 12) for path in sorted(data_dir().glob(f"eegmmidb/*R{run:02}.edf"))]
+    recordings = find_recordings(files).assign(subject=lambda rows: rows["source"].str.extract(r"(S\d+)R")[0])
+    X = HardwareReader(tmax=None, band=(2, 20)).fit_transform(recordings)
+    rows = []
+    for n_maps in (4, 5):
+        models = (
+            MicrostateKMeans(n_maps, peaks=True, group_by="subject", random_state=seed) for seed in range(3)
+        )
+        first, *others = (np.hstack(model.fit_predict(X)) for model in models)
+        as_numbered = min(np.mean(labels == first) for labels in others)
+        matched = min(np.mean(match_states(labels, first) == first) for labels in others)
+        rows.append({"Maps": n_maps, "Agreement": as_numbered, "After matching the maps": matched})
     return pd.DataFrame(rows)
 
 
@@ -73,3 +104,4 @@ if __name__ == "__main__":
     mne.set_log_level("error")
     pycrostates.set_log_level("error")
     print(markdown(planted_microstates()), planted_window(), markdown(resting(), digits=4), sep="\n\n")
+    print("", markdown(rates(), digits=1), markdown(seeds()), sep="\n\n")

@@ -11,7 +11,16 @@ from pathlib import Path
 import numpy as np
 from sklearn.base import clone
 
-from sknstate import GTM, DelayEmbedding, HardwareReader, TrialSubgroups, find_trials, gtm, plotting
+from sknstate import (
+    GTM,
+    DelayEmbedding,
+    HardwareReader,
+    SignalArray,
+    TrialSubgroups,
+    find_trials,
+    gtm,
+    plotting,
+)
 from sknstate.datasets import make_trial_dynamics
 
 TMIN, TMAX, BASELINE = -0.5, 1.5, (-0.4, -0.1)
@@ -21,24 +30,21 @@ VECTOR_SECONDS, HOP_SECONDS = 0.12, 0.01
 def load(files, event, channel):
     if not files:
         data = make_trial_dynamics(30, sfreq=125, random_state=0)
-        return data.X, data.sfreq
-    trials, _ = find_trials(files, events=event, tmin=TMIN, tmax=TMAX)
-    reader = HardwareReader(TMIN, TMAX, channels=channel, band=(0.1, 40))
-    return reader.fit_transform(trials), reader.sfreq_
+        return SignalArray(data.X, data.sfreq, tmin=data.tmin)
+    trials, _ = find_trials(files, events=event, tmin=TMIN, tmax=TMAX, max_bad=0.5)
+    return HardwareReader(TMIN, TMAX, channels=channel, band=(0.1, 40)).fit_transform(trials)
 
 
-def analyse(X, sfreq, n_subgroups, out):
-    embedding = DelayEmbedding(round(VECTOR_SECONDS * sfreq), hop=max(1, round(HOP_SECONDS * sfreq)))
+def analyse(X, n_subgroups, out):
+    embedding = DelayEmbedding(round(VECTOR_SECONDS * X.sfreq), hop=max(1, round(HOP_SECONDS * X.sfreq)))
     vectors = embedding.fit_transform(X)
-    times = embedding.vector_times(X.shape[2], sfreq, TMIN)
     the_map = GTM(regularization="selective", length_scale=1.0, alpha=0.5)
     model = TrialSubgroups(n_subgroups, estimator=the_map, random_state=0).fit(vectors)
     print(f"{len(X)} trials, in subgroups of {np.bincount(model.labels_).tolist()}")
 
     nodes = model.estimator_.predict(vectors)
-    clock = {"sfreq": sfreq / embedding.hop, "tmin": times[0], "min_duration": 0.04}
-    stretches = gtm.find_stationary_stretches(nodes, **clock)
-    transitions = gtm.find_transitions(nodes, model.macro_clusters_, **clock)
+    stretches = gtm.find_stationary_stretches(nodes, min_duration=0.04)
+    transitions = gtm.find_transitions(nodes, model.macro_clusters_, min_duration=0.04)
     print(f"\n{len(stretches)} stationary stretches; the longest:")
     print(stretches.nlargest(5, "duration")[["trial", "state", "onset", "duration"]].round(3))
     print(
@@ -52,23 +58,21 @@ def analyse(X, sfreq, n_subgroups, out):
         f"Random subgroups give {check.random_ratios.mean():.2f} (p = {check.p_value:.3f})."
     )
 
-    power = gtm.subgroup_time_frequency(X, model.labels_, sfreq, tmin=TMIN, baseline=BASELINE)
+    power = gtm.subgroup_time_frequency(X, model.labels_, baseline=BASELINE)
     if out:
-        save_figures(model, vectors, times, power, out)
+        save_figures(model, vectors, power, out)
 
 
-def save_figures(model, vectors, times, power, out):
+def save_figures(model, vectors, power, out):
     the_map = model.estimator_
     axes = {
         "map": plotting.plot_map(the_map, vectors),
         "macro_clusters": plotting.plot_macro_clusters(the_map, model.macro_clusters_),
-        "spread": plotting.plot_trial_spread(gtm.trial_spread(vectors, model.labels_), times=times),
+        "spread": plotting.plot_trial_spread(gtm.trial_spread(vectors, model.labels_)),
         "time_frequency": plotting.plot_subgroup_time_frequency(power)[0],
     }
     for subgroup, trial in zip(*np.unique(model.labels_, return_index=True), strict=True):
-        axes[f"trajectory_{subgroup}"] = plotting.plot_map_trajectory(
-            the_map, vectors, trial=trial, times=times
-        )
+        axes[f"trajectory_{subgroup}"] = plotting.plot_map_trajectory(the_map, vectors, trial=trial)
     out.mkdir(parents=True, exist_ok=True)
     for name, ax in axes.items():
         ax.figure.savefig(out / f"{name}.png")
@@ -83,6 +87,6 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, help="folder for the figures")
     args = parser.parse_args()
     try:
-        analyse(*load(args.files, args.event, args.channel), args.subgroups, args.out)
+        analyse(load(args.files, args.event, args.channel), args.subgroups, args.out)
     except (OSError, ValueError) as error:
         sys.exit(f"Error: {error}")

@@ -29,8 +29,8 @@ def fit_pipeline(trials, y):
     channels = [name for name in names if not OUTER.fullmatch(name.strip("."))]
     return make_pipeline(
         HardwareReader(0, 2, channels=channels, band=(1, 40), reference="average", sfreq=SFREQ),
-        DiscriminantWindow(SFREQ, channels),
-        StateStatistics(MicrostateKMeans(5, random_state=0), SFREQ),
+        DiscriminantWindow(),
+        StateStatistics(MicrostateKMeans(5, random_state=0)),
     ).fit(trials, y)
 
 
@@ -49,11 +49,11 @@ def table_two_row(changes):
 
 
 def save_figures(pipeline, epochs, stem):
-    reader, window, statistics = pipeline
+    _, window, statistics = pipeline
     microstates = statistics.estimator_
     plot_discriminant_power(window)[0].figure.savefig(f"{stem}_discriminant_power.png")
-    plot_microstate_maps(microstates, reader.ch_names_)[0].figure.savefig(f"{stem}_maps.png")
-    ax = plot_field_power(epochs, microstates.predict(epochs), SFREQ, tmin=window.window_[0])
+    plot_microstate_maps(microstates)[0].figure.savefig(f"{stem}_maps.png")
+    ax = plot_field_power(epochs, microstates.predict(epochs))
     ax.figure.savefig(f"{stem}_field_power.png")
     plt.close("all")
 

@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from sknstate import DaskalakisCSP, GarveyCSP, HardwareReader, WPIVSegmenter, find_trials
+from sknstate import DaskalakisCSP, GarveyCSP, HardwareReader, SignalArray, WPIVSegmenter, find_trials
 from sknstate.datasets import make_tms_emg
 from sknstate.metrics import method_agreement
 from sknstate.plotting import plot_silent_period, plot_sweeps
@@ -20,22 +20,25 @@ from sknstate.plotting import plot_silent_period, plot_sweeps
 def simulated_sets():
     for seed, offset in enumerate([0.11, 0.14, 0.17, 0.2, 0.23]):
         emg = make_tms_emg(offset=offset, bursts=0.4, hum=2e-5, tmax=0.4, random_state=seed)
-        yield f"simulated_{1000 * emg.offset:.0f}_ms", emg.X, emg.sfreq, emg.tmin
+        yield f"simulated_{1000 * emg.offset:.0f}_ms", SignalArray(emg.X[:, None], emg.sfreq, tmin=emg.tmin)
 
 
 def recorded_sets(arguments):
     for path in arguments.files:
         if path.suffix == ".npz":
             stored = np.load(path)
-            yield path.stem, stored["X"], float(stored["sfreq"]), float(stored["tmin"])
+            yield (
+                path.stem,
+                SignalArray(stored["X"][:, None], float(stored["sfreq"]), tmin=float(stored["tmin"])),
+            )
         else:
             trials, _ = find_trials(path)
             reader = HardwareReader(arguments.tmin, arguments.tmax, channels=arguments.channel)
-            yield path.stem, reader.fit_transform(trials), reader.sfreq_, arguments.tmin
+            yield path.stem, reader.fit_transform(trials)
 
 
-def analyse(name, X, sfreq, tmin, out):
-    wpiv = WPIVSegmenter(sfreq, tmin).fit(X)
+def analyse(name, X, out):
+    wpiv = WPIVSegmenter().fit(X)
     if out:
         plot_silent_period(wpiv, X).savefig(out / f"{name}_map.png")
         plot_sweeps(wpiv, X).figure.savefig(out / f"{name}_trials.png")
@@ -45,8 +48,8 @@ def analyse(name, X, sfreq, tmin, out):
         "wpIV": 1000 * wpiv.offset_,
         "from": 1000 * wpiv.offset_interval_[0],
         "to": 1000 * wpiv.offset_interval_[1],
-        "Daskalakis": 1000 * DaskalakisCSP(sfreq, tmin).fit(X).offset_,
-        "Garvey": 1000 * GarveyCSP(sfreq, tmin).fit(X).offset_,
+        "Daskalakis": 1000 * DaskalakisCSP().fit(X).offset_,
+        "Garvey": 1000 * GarveyCSP().fit(X).offset_,
     }
 
 
@@ -63,7 +66,7 @@ def main():
 
     sets = recorded_sets(arguments) if arguments.files else simulated_sets()
     try:
-        results = {name: analyse(name, *rest, arguments.out) for name, *rest in sets}
+        results = {name: analyse(name, X, arguments.out) for name, X in sets}
     except (OSError, ValueError) as error:
         parser.error(str(error))
     table = pd.DataFrame.from_dict(results, "index")

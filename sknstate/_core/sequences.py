@@ -124,9 +124,11 @@ def check_sequences(labels: LabelsLike, n_states: int | None = None) -> Sequence
     if min(lengths, default=0) == 0:
         raise ValueError("labels is empty, or has an empty trial. Check the selection that produced it.")
 
-    if facts.marks is not None:
-        if [marks.n_times for marks in facts.marks] != lengths:
+    if facts.marks is not None and [marks.n_times for marks in facts.marks] != lengths:
+        if not all(marks.is_clean for marks in facts.marks):
             raise ValueError(f"labels is a recording of several channels. Pass {_FORMS}, as predict gives.")
+        facts = replace(facts, marks=None)
+    if facts.marks is not None:
         is_bad = np.concatenate([marks.mask() for marks in facts.marks])
         values = np.where(is_bad, np.int8(UNLABELLED), values)
     values = _whole_numbers(values)

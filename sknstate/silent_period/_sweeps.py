@@ -112,12 +112,10 @@ def single_channel(X: SignalsLike) -> Signals:
     layout = carried(X)[1]
     signals = check_signals([X] if layout == "trial" and X.ndim == 2 else X, finite=False, whole=True)
     if signals.form == "continuous":
-        is_wide = (
-            layout is not None and signals.facts.marks is None and signals.n_channels > signals.n_samples
-        )
+        is_wide = layout is not None and signals.n_channels > signals.n_samples
         if signals.sfreq is not None and not is_wide:
             raise ValueError("X is a continuous recording. Cut it into epochs around the stimuli first.")
-        if signals.facts.marks is not None:
+        if not signals.marks(0).is_clean:
             raise ValueError("To mark samples as bad, pass the trials as (n_trials, 1, n_times).")
         return Signals(signals.trials[0].T[:, np.newaxis], "epochs", Facts(signals.sfreq, signals.tmin))
     if signals.n_channels != 1:
