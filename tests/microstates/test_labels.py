@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from sknstate import MicrostateKMeans, SignalArray
-from sknstate._kernels.microstates import merge_short_segments
+from sknstate._kernels.microstates import label_from_grid, merge_short_segments, sample_on_grid
 from sknstate.datasets import make_microstates
 from sknstate.microstates import global_field_power
 from sknstate.states import find_segments, summarize_states
@@ -180,3 +180,24 @@ def test_each_sample_takes_the_label_of_the_nearest_peak(data):
         for time in range(first, last):
             expected[trial, time] = plain[trial, peaks[abs(peaks - time).argmin()]]
     assert_array_equal(MicrostateKMeans.from_maps(data.maps, label_peaks=True).predict(X), expected)
+
+
+@pytest.mark.parametrize("step", [0.64, 1.024, 4.0])
+def test_grid_kernels(step):
+    rng = np.random.default_rng(0)
+    times, explained, residual = np.arange(50), rng.random((50, 3)), rng.random(50)
+    places = np.append(np.arange(0, 49, step), 49)
+    labels, grid, power = explained.argmax(axis=1), np.empty((len(places), 3)), np.empty(len(places))
+    sample_on_grid(explained, explained.max(axis=1) + residual, labels, places, grid, power)
+    assert_allclose(grid.T, [np.interp(places, times, column) for column in explained.T])
+    assert_allclose(power - grid.max(axis=1), np.interp(places, times, residual))
+
+    states = rng.integers(0, 3, len(places))
+    label_from_grid(explained, labels, places, states)
+    for first, last, left, right in zip(places, places[1:], states, states[1:], strict=False):
+        between = times[(times > first) & (times < last)]
+        choices = [
+            np.where(np.arange(len(between)) < split, left, right) for split in range(len(between) + 1)
+        ]
+        assert_array_equal(labels[between], max(choices, key=lambda choice: explained[between, choice].sum()))
+        assert first % 1 or labels[int(first)] == left
