@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 _BRAIN_TYPES = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad"}
-_TYPE_PREFIX = re.compile(r"^(eeg|ecog|seeg|emg|eog)[\s_:-]+(?=[a-z])")
+_TYPE_PREFIX = re.compile(r"^(eeg|ecog|seeg|emg|eog)[\s_:.-]+(?=[a-z])")
 _REFERENCE_SUFFIX = re.compile(r"\s*-\s*(ref|le|avg|car)$")
 
 

@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -17,7 +18,11 @@ from .._core.typing import Array
 
 MAX_VALUES = 2**31  # channels x samples: 16 GiB once decoded
 MAX_TEXT_BYTES = 2**31
+MAX_DEPTH = 64  # of structures within structures
+BEST_COMPRESSION = 1032  # of the deflate algorithm
 _CANNOT_READ = "Cannot read"
+_MOST_LISTED = 12
+_notes: ContextVar[list[str]] = ContextVar("notes")
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def require_within_limit(n_values: int) -> None:
     if n_values > MAX_VALUES:
         raise ValueError(
             f"it holds {n_values:,} values, and the limit is {MAX_VALUES:,} in memory. Split it into shorter "
-            "files; or, if it is EDF, BDF, BrainVision, FIF or EEGLAB, read parts: pass preload=False."
+            "files; or, if its format is read by range, as EDF and BrainVision are, pass preload=False."
         )
 
 
@@ -64,8 +69,35 @@ def import_extra(module: str, extra: str = "formats") -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f'this format needs {module.split(".")[0]}. Install it with: pip install "sknstate[{extra}]"'
+            f'this format needs {module.split(".")[0]}. Install it with: pip install ".[{extra}]"'
         ) from error
+
+
+@contextmanager
+def taking_notes() -> Iterator[list[str]]:
+    """Collect what `note` is told in this thread."""
+    token = _notes.set([])
+    try:
+        yield _notes.get()
+    finally:
+        _notes.reset(token)
+
+
+def note(choice: str) -> None:
+    """Record a choice made in reading a file, with its reason, for `Recording.notes`."""
+    _notes.get([]).append(choice)
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join the first few names."""
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more
+
+
+def note_left_out(names: Sequence[str], reason: str) -> None:
+    """Record that some columns or channels, if any, are not read as signals."""
+    if names:
+        note(f"Not read as signals: {listed(names)} ({reason}).")
 
 
 def warn(path: Path, message: str) -> None:
@@ -137,6 +169,8 @@ def naming_the_file(path: str | os.PathLike[str]) -> Iterator[None]:
         for kind in (FileNotFoundError, PermissionError, ImportError):
             if isinstance(error, kind):
                 raise kind(f"{prefix} {error}") from error
+        if type(error) is RecursionError:
+            raise ValueError(f"{prefix} its contents are nested too deeply. Export it again.") from error
         if type(error) is ValueError:
             raise ValueError(f"{prefix} {error}") from error
         raise ValueError(

@@ -101,7 +101,7 @@ class Header:
 
 def is_event(name: str) -> bool:
     """Tell an event of the experiment from a note on the signal's quality, or on a seam."""
-    return not (name in ("BAD", *SEAMS) or name.startswith("EDGE ") or name[:4].upper() in ("BAD_", "BAD "))
+    return not (is_bad_span(name) or name in SEAMS or name.startswith("EDGE "))
 
 
 def _lead(recording: Recording) -> int:

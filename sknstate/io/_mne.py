@@ -10,10 +10,11 @@ from .._core.inputs import mne_marks, mne_positions, mne_units
 from .._core.marks import SEAMS
 from .._core.typing import Array
 from ._events.table import event_table, merge_events, split_seams
-from ._events.triggers import choose_ports, port_events
+from ._events.triggers import choose_ports, port_events, without_twins
 from ._samples import Decoder
 
 _MNE_SEAMS = SEAMS[:2]
+_MICROVOLTS = [(1e-6, 0.0)]  # MNE scales a trigger channel that it first took for EEG
 _ELECTRODES = ("eeg", "ecog", "seeg", "dbs")
 
 
@@ -43,14 +44,18 @@ def raw_events(raw: Any, decode: Decoder) -> dict[str, Any]:
         "duration": notes.duration,
         "name": notes.description.tolist(),
     }
-    annotations, joins = split_seams(event_table(columns), sfreq, n_times)
+    annotations = event_table(columns)
     ports = {raw.ch_names[row]: row for row, kind in enumerate(raw.get_channel_types()) if kind == "stim"}
 
     def events_of(name: str) -> pd.DataFrame:
         rows = np.array([ports[name]])
-        return port_events(lambda start, stop: decode(rows, start, stop)[0], n_times, sfreq, name)
+        events = port_events(
+            lambda start, stop: decode(rows, start, stop)[0], n_times, sfreq, name, _MICROVOLTS
+        )
+        return without_twins(events, annotations, sfreq)
 
-    return {"events": merge_events([annotations, *map(events_of, choose_ports(ports))]), "joins": joins}
+    events = merge_events([annotations, *map(events_of, choose_ports(ports))])
+    return dict(zip(("events", "joins"), split_seams(events, sfreq, n_times), strict=True))
 
 
 def describe_channels(info: Any) -> tuple[list[int], dict[str, Any]]:

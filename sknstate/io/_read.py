@@ -14,14 +14,16 @@ import numpy as np
 import pandas as pd
 
 from .._core.channels import channel_key
+from .._core.marks import is_bad_span
 from ._bids.channels import with_side_files
 from ._bids.names import side_files
-from ._decoding import ReadOptions, naming_the_file
+from ._decoding import ReadOptions, listed, naming_the_file, note, note_left_out, taking_notes
 from ._events.side_files import find_event_file, read_event_file
 from ._events.table import event_table, split_seams, with_bad_spans
-from ._events.triggers import scan_trigger
+from ._events.triggers import combine_triggers, port_events
 from ._formats.detect import detect_format, header_of
-from ._recording import Recording, check_sfreq, revised
+from ._formats.table import FORMATS
+from ._recording import Recording, check_sfreq, revised, unit_sizes
 from ._stimuli import each_channel, find_stimuli
 from ._tables.layout import parse_layout
 from ._text.names import role_of
@@ -109,7 +111,7 @@ def read_recording(
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must name a file, got {type(path).__name__}. For arrays, use Recording.")
-    with naming_the_file(path):
+    with naming_the_file(path), taking_notes() as notes:
         if sum(source is not None for source in (events, trigger, threshold)) > 1:
             raise ValueError(
                 "events, trigger and threshold each say where the events come from. Pass only one."
@@ -123,14 +125,18 @@ def read_recording(
         recording = with_side_files(_decode(file, options), file, described, options)
         own_events = recording.events
         if trigger is not None:
-            recording = _use_trigger(recording, trigger)
+            recording = _use_trigger(recording, file, trigger)
         elif threshold is not None:
             recording.events = _artefact_events(recording, threshold)
+            note("The events are stimulus artefacts, as threshold= asks.")
         else:
             events = find_event_file(file, described.get("events.tsv", ())) if events is None else events
             recording = _use_events(recording, file, events, options)
         recording.events = with_bad_spans(recording.events, own_events, recording.sfreq)
         recording = recording if ch_names is None else _rename(recording, ch_names)
+        if sides := [files[0].name for kind, files in described.items() if files and kind != "events.tsv"]:
+            note(f"The channels are as described in {listed(sides)}.")
+        recording.notes = tuple(dict.fromkeys(notes))
         if preload:
             recording.data = recording.data  # loads it
         return recording
@@ -190,8 +196,10 @@ def _check_options(options: ReadOptions) -> None:
 def _decode(path: Path, options: ReadOptions) -> Recording:
     if not path.exists():
         raise FileNotFoundError("there is no such file.")
+    format = detect_format(path)
+    note(f"Read as {FORMATS[format].title}.")
     # Imported on first use, since most formats bring a large library with them.
-    reader = importlib.import_module(f"._formats.{detect_format(path)}", __package__)
+    reader = importlib.import_module(f"._formats.{format}", __package__)
     recording = reader.read(path, options)
     if options.sfreq is not None and not math.isclose(recording.sfreq, options.sfreq, rel_tol=1e-4):
         raise ValueError(
@@ -204,28 +212,49 @@ def _decode(path: Path, options: ReadOptions) -> Recording:
 def _use_events(recording: Recording, path: Path, events: Any, options: ReadOptions) -> Recording:
     """Take `events`, which may name a file; without any, those of an analogue trigger."""
     if isinstance(events, str | os.PathLike):
-        table = read_event_file(Path(events).expanduser(), path, recording.sfreq, options)
-        table, seams = split_seams(table, recording.sfreq, recording.n_times)
-        # The file may have the same seam, rounded the other way.
-        is_known = np.isin(seams, np.add.outer(recording.joins, [-1, 0, 1]))
-        return revised(recording, events=table, joins=np.concatenate([recording.joins, seams[~is_known]]))
+        table = _read_events(Path(events).expanduser(), path, recording, options)
+        note(f"The events are those of {Path(events).name}, in place of any in the file.")
+        return _with_events(recording, table)
     if events is not None:
         recording.events = event_table(events)
-    elif recording.events.empty and len(recording.ch_names) > 1:
-        kinds = dict(zip(recording.ch_names, recording.ch_types, strict=True))
-        lines = [name for name, kind in kinds.items() if kind == "stim" or role_of(name) == "trigger"]
-        if len(lines) == 1:
-            return _without_trigger_channel(recording, recording.ch_names.index(lines[0]))
+        return recording
+    kinds = zip(recording.ch_names, recording.ch_types, strict=True)
+    lines = [row for row, (name, kind) in enumerate(kinds) if kind == "stim" or role_of(name) == "trigger"]
+    if not 0 < len(lines) < len(recording.ch_names):
+        return recording
+    if all(map(is_bad_span, recording.events["name"])):
+        return _without_trigger_channels(recording, path, lines)
+    names = listed([recording.ch_names[row] for row in lines])
+    note(f"{names} may hold triggers, but the file has events of its own. To use one, pass trigger=.")
     return recording
 
 
-def _use_trigger(recording: Recording, trigger: str) -> Recording:
+def _read_events(file: Path, path: Path, recording: Recording, options: ReadOptions) -> pd.DataFrame:
+    if file.suffix.lower() not in FORMATS["edf"].extensions or not file.is_file():
+        return read_event_file(file, path, recording.sfreq, options)
+    from ._formats.edf import read_events
+
+    try:
+        return read_events(file, path if detect_format(path) == "edf" else None, recording.duration)
+    except ValueError as error:
+        raise ValueError(f"in its events, {file.name}, {error}") from error
+
+
+def _with_events(recording: Recording, events: pd.DataFrame, picks: Sequence[int] | None = None) -> Recording:
+    """Replace the events, and make joins of the seams among them."""
+    events, seams = split_seams(events, recording.sfreq, recording.n_times)
+    # The file may have the same seam, rounded the other way.
+    is_known = np.isin(seams, np.add.outer(recording.joins, [-1, 0, 1]))
+    return revised(recording, picks, events=events, joins=np.concatenate([recording.joins, seams[~is_known]]))
+
+
+def _use_trigger(recording: Recording, path: Path, trigger: str) -> Recording:
     sources = recording.events.get("channel", pd.Series(index=recording.events.index, dtype=object))
     keys = [channel_key(name) for name in recording.ch_names]
     if (sources == trigger).any():
         recording.events = event_table(recording.events[sources == trigger])
     elif channel_key(str(trigger)) in keys and len(keys) > 1:
-        recording = _without_trigger_channel(recording, keys.index(channel_key(str(trigger))))
+        recording = _without_trigger_channels(recording, path, [keys.index(channel_key(str(trigger)))])
     else:
         raise ValueError(
             f"it has no trigger {trigger!r} with any events. Its events come from "
@@ -234,15 +263,20 @@ def _use_trigger(recording: Recording, trigger: str) -> Recording:
     return recording
 
 
-def _without_trigger_channel(recording: Recording, index: int) -> Recording:
-    keep = [other for other in range(len(recording.ch_names)) if other != index]
-    events = scan_trigger(
-        lambda start, stop: recording.read([index], start, stop)[0],
-        recording.n_times,
-        recording.sfreq,
-        recording.ch_names[index],
-    )
-    return revised(recording, keep, events=events)
+def _without_trigger_channels(recording: Recording, path: Path, rows: list[int]) -> Recording:
+    def events_of(row: int) -> pd.DataFrame:
+        size = unit_sizes(recording)[row]
+        return port_events(
+            lambda start, stop: recording.read([row], start, stop)[0] / size,
+            recording.n_times,
+            recording.sfreq,
+            recording.ch_names[row],
+            [(1e-6, 0.0)],  # a converter may have taken the codes for microvolts
+        )
+
+    note_left_out([recording.ch_names[row] for row in rows], "triggers")
+    others = [row for row in range(len(recording.ch_names)) if row not in rows]
+    return _with_events(recording, combine_triggers(map(events_of, rows), path), others)
 
 
 def _artefact_events(recording: Recording, threshold: float | str) -> pd.DataFrame:

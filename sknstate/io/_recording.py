@@ -51,6 +51,8 @@ class Recording(PublicName):
         ``onset``, ``duration`` and ``name`` (text), in order of onset.
     joins : ndarray of int
     positions : ndarray of shape (n_channels, 3), or None if no channel has one
+    notes : tuple of str
+        What `read_recording` chose, and why: the format, what it left out, where the events come from.
 
     Examples
     --------
@@ -58,9 +60,11 @@ class Recording(PublicName):
     <Recording: 2 channels, 2 s at 250 Hz, 1 event>
     """
 
-    # Defaults, since older pickles have neither.
+    # Defaults, since older pickles lack them.
+    notes: tuple[str, ...] = ()
     positions: Array | None = None
     _stored: StoredSamples | None = None
+    _unit_sizes: Array | None = None  # in volts, of the units that the channels were given in
 
     def __init__(
         self,
@@ -83,7 +87,8 @@ class Recording(PublicName):
         self.ch_types = _per_channel(ch_types, "ch_types", len(self.ch_names))
         given = _per_channel(units or "", "units", len(self.ch_names))
         self.units = ["V" if volts_per(unit) else unit.strip() for unit in given]
-        samples = scaled(samples, np.array([volts_per(unit) or 1.0 for unit in given]))
+        self._unit_sizes = np.array([volts_per(unit) or 1.0 for unit in given])
+        samples = scaled(samples, self._unit_sizes)
         if isinstance(samples, StoredSamples):
             self._stored = samples
         else:
@@ -239,7 +244,20 @@ def revised(recording: Recording, picks: Sequence[int] | None = None, **changes:
     new_names = dict(zip(kept["ch_names"], changes.get("ch_names", kept["ch_names"]), strict=True))
     kept["bads"] = [new_names[name] for name in recording.bads if name in new_names]
     arguments = {"events": recording.events, "joins": recording.joins, **kept, **changes}
-    return Recording(samples, recording.sfreq, **arguments)
+    result = Recording(samples, recording.sfreq, **arguments)
+    result.notes = recording.notes
+    return with_unit_sizes(result, unit_sizes(recording)[list(picks)] * unit_sizes(result))
+
+
+def unit_sizes(recording: Recording) -> Array:
+    """Give the factor by which each channel's numbers were turned into volts."""
+    return np.ones(len(recording.ch_names)) if recording._unit_sizes is None else recording._unit_sizes
+
+
+def with_unit_sizes(recording: Recording, sizes: Array) -> Recording:
+    """Record those factors, where a decoder applied them. Codes in a channel are named without them."""
+    recording._unit_sizes = sizes
+    return recording
 
 
 def check_sfreq(sfreq: Any) -> float:

@@ -69,7 +69,7 @@ def test_content_outranks_the_extension(tmp_path, name, content, n_times):
 def test_a_missing_extra_gives_the_command(tmp_path, monkeypatch, content, module):
     monkeypatch.setitem(sys.modules, module, None)
     (tmp_path / "data").write_bytes(content)
-    with pytest.raises(ImportError, match=r'pip install "sknstate\[formats\]"'):
+    with pytest.raises(ImportError, match=r'pip install "\.\[formats\]"'):
         read_recording(tmp_path / "data")
 
 

@@ -298,5 +298,5 @@ def test_bad_arguments(tmp_path):
 )
 def test_a_missing_extra_gives_its_command(spec, module, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=r'pip install "sknstate\[live\]"'):
+    with pytest.raises(ImportError, match=r'pip install "\.\[live\]"'):
         open_stream(spec)

@@ -9,6 +9,9 @@ import pandas as pd
 from ..._core.marks import SEAMS, is_bad_span, seam_samples
 from ..._core.typing import Array
 
+# Bad spans in which the amplifier recorded nothing, and that were filled in afterwards.
+_SKIPS = ("BAD_ACQ_SKIP", "BAD_disconnection")
+
 
 def event_table(events: Any = None) -> pd.DataFrame:
     """Return events in any accepted form as a table of onset, duration and name, in order of onset."""
@@ -39,12 +42,16 @@ def merge_events(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def split_seams(events: pd.DataFrame, sfreq: float, n_times: int) -> tuple[pd.DataFrame, Array]:
-    """Take out the events that say two pieces were joined, and give the samples at which they were."""
-    is_seam = np.array([name in SEAMS for name in events["name"].tolist()], dtype=bool)
-    if not is_seam.any():
-        return events, np.zeros(0)
-    joins = np.clip(seam_samples(events["onset"].to_numpy()[is_seam], sfreq), 0, n_times)
-    return events[~is_seam].reset_index(drop=True), joins
+    """Take out the events that say two pieces were joined, and give the samples at which they were.
+
+    A stretch that was skipped stays as a bad span, and has a join at each end.
+    """
+    names, onsets = events["name"].tolist(), events["onset"].to_numpy()
+    is_seam = np.array([name in SEAMS for name in names], dtype=bool)
+    is_skip = np.array([name in _SKIPS for name in names], dtype=bool)
+    ends = onsets[is_skip] + np.nan_to_num(events["duration"].to_numpy()[is_skip])
+    joins = np.append(seam_samples(onsets[is_seam], sfreq), np.rint(np.append(onsets[is_skip], ends) * sfreq))
+    return events[~is_seam].reset_index(drop=True) if is_seam.any() else events, np.clip(joins, 0, n_times)
 
 
 def with_bad_spans(events: pd.DataFrame, replaced: pd.DataFrame, sfreq: float) -> pd.DataFrame:

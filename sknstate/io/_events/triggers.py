@@ -1,6 +1,6 @@
 """Events from trigger channels and marker columns, and their place in a recording with pauses."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .._decoding import warn
-from .table import event_table
+from .._decoding import listed, note, warn
+from .._text.names import words
+from .codes import resting_code, settled, whole_codes, without_repeats
+from .table import event_table, merge_events
 
 # Codes hold still between events; an analogue channel changes at most samples.
 _ANALOGUE_SHARE_OF_CHANGES = 0.3
 _PULSE_IN_NOISE_DEVIATIONS = 10
 _SUMS_OF_TRIGGER_LINES = ["STI101", "STI 014"]
-_BIOSEMI_TRIGGER_BITS = 0xFFFF  # the higher bits report the amplifier's state
+_BIOSEMI_NEW_EPOCH = 2**16  # the bits below it are triggers, and those above the amplifier's state
 _SAMPLES_AT_ONCE = 2**17
 _SAMPLES_FOR_MEDIANS = 2**20
 
@@ -34,11 +36,18 @@ def trigger_events(values: Array, sfreq: float, channel: str) -> pd.DataFrame:
 
 
 def scan_trigger(
-    read: Read, n_times: int, sfreq: float, channel: str, *, idle_high: bool = False
+    read: Read,
+    n_times: int,
+    sfreq: float,
+    channel: str,
+    *,
+    is_port: bool = False,
+    scalings: Sequence[tuple[float, float]] = (),
 ) -> pd.DataFrame:
     """Do as `trigger_events` for numbers, of which ``read(start, stop)`` gives a block at a time.
 
-    With `idle_high`, a port that never reads zero rests at its commonest code.
+    A port may rest at another code than zero. Each of `scalings` is a factor and an offset that may have
+    been applied to the codes.
     """
 
     def blocks() -> Iterator[Array]:
@@ -56,12 +65,23 @@ def scan_trigger(
         runs = list(_runs(_in_pulse(blocks, n_times) if is_analogue else blocks()))
     starts, codes = map(np.concatenate, zip(*runs, strict=True))
     if is_analogue:
+        note(f"{channel} is an analogue line: each pulse of over half the greatest height is an event.")
         return _table(starts, np.full(len(starts), channel), codes, n_times, sfreq, channel)
-    idle = 0.0
-    if idle_high and codes.all():
-        distinct, which = np.unique(codes, return_inverse=True)
-        idle = distinct[np.bincount(which, np.diff(starts, append=n_times)).argmax()]
-    return _table(starts, codes, codes != idle, n_times, sfreq, channel)
+    codes, pauses = whole_codes(codes, scalings) if scalings else codes, event_table()
+    if is_port and channel.lower() == "status" and not (codes % 1).any():
+        bits = codes.astype(np.int64)
+        # A negative number of 16 bits sets that bit too, but along with the one below.
+        is_resumed = bits[1:] & ~bits[:-1] & (_BIOSEMI_NEW_EPOCH * 3 // 2) == _BIOSEMI_NEW_EPOCH
+        pauses = event_table({"onset": starts[1:][is_resumed] / sfreq, "name": "boundary"})
+        starts, codes = without_repeats(starts, bits % _BIOSEMI_NEW_EPOCH)
+    idle = resting_code(starts, codes, n_times, sfreq) if is_port else 0.0
+    starts, codes = settled(starts, codes, n_times, sfreq, idle or 0.0)
+    if idle is None:
+        note(f"{channel} holds each code until the next: every change is an event.")
+    elif idle:
+        note(f"{channel} rests at {idle:g}, which is no event.")
+    is_event = starts > 0 if idle is None else codes != idle
+    return merge_events([_table(starts, codes, is_event, n_times, sfreq, channel), pauses])
 
 
 def choose_ports(names: Collection[str]) -> list[str]:
@@ -69,15 +89,59 @@ def choose_ports(names: Collection[str]) -> list[str]:
     return [name for name in _SUMS_OF_TRIGGER_LINES if name in names][:1] or list(names)
 
 
-def port_events(read: Read, n_times: int, sfreq: float, channel: str) -> pd.DataFrame:
-    """Scan a channel that its file declares to be a trigger."""
+def port_events(
+    read: Read, n_times: int, sfreq: float, channel: str, scalings: Sequence[tuple[float, float]] = ()
+) -> pd.DataFrame:
+    """Scan a channel that its file declares to be a trigger. Where BioSemi resumed saving is a boundary."""
+    return scan_trigger(read, n_times, sfreq, channel, is_port=True, scalings=[(1.0, 0.0), *scalings])
 
-    def trigger_bits(start: int, stop: int) -> Array:
-        return np.nan_to_num(read(start, stop)).astype(np.int64) & _BIOSEMI_TRIGGER_BITS
 
-    return scan_trigger(
-        trigger_bits if channel == "Status" else read, n_times, sfreq, channel, idle_high=True
-    )
+def without_twins(events: pd.DataFrame, annotations: pd.DataFrame, sfreq: float) -> pd.DataFrame:
+    """Leave out a channel's events that annotations repeat, under their code or the channel's name."""
+    if events.empty or annotations.empty:
+        return events
+    known = set(zip(np.rint(annotations["onset"] * sfreq), annotations["name"], strict=True))
+    rows = zip(np.rint(events["onset"] * sfreq), events["name"], events["channel"], strict=True)
+    is_new = [(at, name) not in known and (at, channel) not in known for at, name, channel in rows]
+    return events[is_new].reset_index(drop=True)
+
+
+def combine_triggers(tables: Iterable[pd.DataFrame], path: Path, wanted: str | None = None) -> pd.DataFrame:
+    """Merge the events of several marker columns. Columns that fire together describe one event.
+
+    One of those names it, and the others become columns of the table.
+    """
+    by_name = {
+        table["channel"].dropna().iloc[0]: table for table in tables if "channel" in table and len(table)
+    }
+    if wanted is not None or len(by_name) < 2:
+        return merge_events(by_name.values())
+
+    def merit(name: str) -> tuple[int, bool, bool, bool]:
+        names = by_name[name]["name"]
+        return len(names), "value" in words(name), not names.str.isdecimal().all(), names.nunique() > 1
+
+    def describes(lead: str, other: str) -> bool:
+        is_kin = words(lead)[:1] == words(other)[:1] or len(by_name[lead]) == len(by_name[other])
+        return is_kin and bool(by_name[other]["onset"].isin(by_name[lead]["onset"]).all())
+
+    groups: dict[str, list[str]] = {}
+    for name in sorted(by_name, key=merit, reverse=True):
+        if lead := next((lead for lead in groups if describes(lead, name)), None):
+            groups[lead].append(name)
+        else:
+            groups[name] = []
+    for lead, others in groups.items():
+        for other in others:
+            values = dict(zip(by_name[other]["onset"], by_name[other]["name"], strict=True))
+            column = other if other not in by_name[lead] else f"{other}_in_file"
+            by_name[lead] = by_name[lead].assign(**{column: by_name[lead]["onset"].map(values)})
+        if others:
+            choice = f"{listed(others)} and {lead} mark the same samples, so {lead} names those events."
+            note(choice)
+            if "value" not in words(lead):
+                warn(path, f"{choice} To have another name them, pass trigger=.")
+    return merge_events(by_name[lead] for lead in groups)
 
 
 def close_pauses(

@@ -60,7 +60,7 @@ def detect_format(path: Path) -> str:
 
 
 def _by_content(path: Path, head: bytes) -> str | None:
-    for module, (signature, *_) in FORMATS.items():
+    for module, (_, signature, *_) in FORMATS.items():
         if signature and re.match(signature, head, re.DOTALL):
             return module
     if path.name.lower().endswith(".fif.gz"):

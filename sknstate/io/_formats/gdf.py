@@ -11,6 +11,7 @@ from .mne_files import load
 
 _BLOCK = 256
 _BYTES_PER_SAMPLE = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
+_NEW_SEGMENT = "32766"
 _UNIT_CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 
 
@@ -22,6 +23,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     else:  # MNE insists on the extension of a path
         with path.open("rb") as file:
             raw = mne.io.read_raw_gdf(file, preload=True, verbose="error")
+    raw.annotations.rename({_NEW_SEGMENT: "boundary"} if _NEW_SEGMENT in raw.annotations.description else {})
     return load(raw, options, scale=raw._raw_extras[0]["units"], units=units)
 
 

@@ -24,6 +24,8 @@ _FILE_HEADER_BYTES = 512
 _CHANNEL = struct.Struct("<6xi4xHH104xB17x")  # first block, blocks, extra bytes in an item, kind
 _BLOCK = struct.Struct("<4xi10xH")  # next block, items
 _ITEM_BYTES = {1: 2, 2: 4, 3: 4, 4: 4, 5: 8, 6: 8, 7: 8, 8: 8, 9: 4}
+_LEVEL = 4  # the kind of channel that stores both edges of each pulse
+_LATEST_SECONDS = 1e9
 _MAX_BLOCKS = 2**15 - 1  # neo takes the count for a signed number
 
 
@@ -100,7 +102,20 @@ def _events(file: Any, segment: int, channel: int, shift: float) -> pd.DataFrame
     ticks, _, labels = file.get_event_timestamps(0, segment, channel)
     onsets = file.rescale_event_timestamp(np.asarray(ticks), "float64", channel) + shift
     names = [_event_name(title, str(label)) for label in labels]
-    return event_table({"onset": onsets, "name": names, "channel": title})
+    events = {"onset": onsets, "name": names, "channel": title}
+    if file._channel_infos[int(file.header["event_channels"]["id"][channel])]["kind"] == _LEVEL:
+        edges = file.get_event_timestamps(0, segment, channel, 0.0, _LATEST_SECONDS)[0].astype(np.int64)
+        lengths = np.diff(edges, append=edges[-1:])
+        places = np.searchsorted(edges, ticks)
+        durations = file.rescale_event_timestamp(lengths[places], "float64", channel)
+        leads = places % 2 == _first_leading_edge(lengths[:-1])
+        return event_table(events | {"duration": durations})[leads].reset_index(drop=True)
+    return event_table(events)
+
+
+def _first_leading_edge(lengths: Any) -> int:
+    """Take a line to start at rest, of either level, unless it plainly starts within a pulse."""
+    return int(len(lengths) > 2 and np.median(lengths[::2]) > 10 * np.median(lengths[1::2]))
 
 
 def _event_name(title: str, label: str) -> str:

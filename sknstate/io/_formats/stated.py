@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._decoding import ReadOptions
-from .._recording import Recording
+from .._recording import Recording, with_unit_sizes
 from .._samples import scaled
 from .._text.names import channel_types
 from .._units import volts_per
@@ -37,7 +37,7 @@ def with_stated_units(
         by_name = channel_types(arguments["ch_names"], "eeg")
         kinds = [named if kind == "eeg" else kind for kind, named in zip(kinds, by_name, strict=True)]
     changes: dict[str, Any] = {"data": scaled(arguments["data"], gain), "units": units, "ch_types": kinds}
-    return Recording(**arguments | changes)
+    return with_unit_sizes(Recording(**arguments | changes), gain * scales)
 
 
 def _units(kinds: list[str], options: ReadOptions, in_file: Sequence[str]) -> list[str | None]:

@@ -8,6 +8,7 @@ class Format(NamedTuple):
 
     Attributes
     ----------
+    title : str
     signature : bytes
         A pattern for the file's first bytes.
     extensions : tuple of str
@@ -16,6 +17,7 @@ class Format(NamedTuple):
         writers bend the signature or there is none, and the extension is enough.
     """
 
+    title: str
     signature: bytes | None = None
     extensions: tuple[str, ...] = ()
     needs_signature: bool = True
@@ -26,20 +28,25 @@ _KNOWN_TO_MNE = (
     *(".cdt", ".dap", ".rs3", ".cef", ".dpa", ".hdr"),
 )
 FORMATS = {
-    "edf": Format(rb"0 {7}[^\n]{160}\d\d\D\d\d\D\d\d|\xffBIOSEMI", (".edf", ".bdf"), needs_signature=False),
-    "gdf": Format(rb"GDF \d\.\d", (".gdf",)),
-    "brainvision": Format(
-        rb"(\xef\xbb\xbf)?Brain ?Vision [ -~]*Header File", (".vhdr", ".ahdr"), needs_signature=False
+    "edf": Format(
+        "EDF or BDF", rb"0 {7}[^\n]{160}\d\d\D\d\d\D\d\d|\xffBIOSEMI", (".edf", ".bdf"), needs_signature=False
     ),
-    "fif": Format(rb"\x00\x00\x00\x64\x00\x00\x00\x1f", (".fif",)),
-    "xdf": Format(rb"XDF:", (".xdf",)),
-    "stream_log": Format(rb"SKNSTATE STREAM\n"),
-    "cfs": Format(rb"CEDFILE", (".cfs",)),
-    "spike2": Format(rb"..\(C\) CED 87", (".smr",)),
-    "numpy_files": Format(rb"\x93NUMPY", (".npy", ".npz")),
-    "matlab": Format(rb"MATLAB \d\.\d MAT-file", (".mat",), needs_signature=False),
-    "eeglab": Format(extensions=(".set",)),  # a MATLAB file
-    "xlsx": Format(extensions=(".xlsx",)),  # an archive, as .npz is
-    "mne_files": Format(extensions=_KNOWN_TO_MNE, needs_signature=False),
-    "text_files": Format(),  # which tells the programs' texts apart
+    "gdf": Format("GDF", rb"GDF \d\.\d", (".gdf",)),
+    "brainvision": Format(
+        "BrainVision",
+        rb"(\xef\xbb\xbf)?Brain ?Vision [ -~]*Header File",
+        (".vhdr", ".ahdr"),
+        needs_signature=False,
+    ),
+    "fif": Format("FIF", rb"\x00\x00\x00\x64\x00\x00\x00\x1f", (".fif",)),
+    "xdf": Format("XDF", rb"XDF:", (".xdf",)),
+    "stream_log": Format("a recorded stream", rb"SKNSTATE STREAM\n"),
+    "cfs": Format("CED Signal", rb"CEDFILE", (".cfs",)),
+    "spike2": Format("Spike2", rb"..\(C\) CED 87", (".smr",)),
+    "numpy_files": Format("NumPy", rb"\x93NUMPY", (".npy", ".npz")),
+    "matlab": Format("MATLAB", rb"MATLAB \d\.\d MAT-file", (".mat",), needs_signature=False),
+    "eeglab": Format("EEGLAB", extensions=(".set",)),  # a MATLAB file
+    "xlsx": Format("an Excel workbook", extensions=(".xlsx",)),  # an archive, as .npz is
+    "mne_files": Format("a format that MNE knows", extensions=_KNOWN_TO_MNE, needs_signature=False),
+    "text_files": Format("text"),  # which tells the programs' texts apart
 }

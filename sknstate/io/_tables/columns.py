@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, unique_names, warn
+from .._decoding import ReadOptions, note, note_left_out, unique_names, warn
 from .._events.table import event_table, merge_events
-from .._events.triggers import trigger_events
-from .._recording import Recording
+from .._events.triggers import combine_triggers, trigger_events
+from .._recording import Recording, with_unit_sizes
 from .._text.clocks import Clock, fill_times, read_clock, unix_time_unit
 from .._text.names import (
     SECONDS_PER,
@@ -21,6 +21,16 @@ from .._text.names import (
     role_of,
     split_unit,
 )
+from .._units import volts_per
+
+_WHY_LEFT_OUT = {
+    "time": "times",
+    "trial": "trial numbers",
+    "counter": "counters",
+    "trigger": "markers",
+    "label": "labels, which give the events if trigger= names them",
+    "other": "text, empty, or another sensor's readings",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class Column:
     values: Array
     unit: str = ""
     role: Role | None = None
+    ch_type: str = "eeg"  # unless its name states another
 
     @property
     def is_text(self) -> bool:
@@ -38,30 +49,65 @@ class Column:
 
 
 def from_columns(columns: list[Column], path: Path, options: ReadOptions) -> Recording:
-    """Sort the columns by role, and build the recording."""
+    """Sort the columns by role, and build the recording. Their values may be overwritten."""
     columns = _assign_roles(columns, path, options)
     signals = [column for column in columns if column.role == "signal"]
     if not signals:
         raise ValueError(f"none of its columns holds a signal: {[column.name for column in columns][:20]}.")
-    data = np.array([column.values for column in signals], dtype=np.float64)
-    clock = choose_clock(columns, options, data.shape[1])
+    for role, reason in _WHY_LEFT_OUT.items():
+        names = [column.name or f"column {at}" for at, column in enumerate(columns, 1) if column.role == role]
+        note_left_out(names, reason)
+    clock = choose_clock(columns, options, len(signals[0].values))
     _warn_if_times_disagree(columns, clock, path)
     if _holds_trials(signals, clock, options):
-        return _from_trials(signals, data, clock, options)
+        return _from_trials(signals, _stacked(signals), clock, options)
 
     # Under a clock that runs on, the recording is continuous, however it numbers its parts.
     if options.tmin is not None or not any(column.role == "time" for column in columns):
         clock = _split_at_trial_numbers(clock, [column for column in columns if column.role == "trial"])
     names = unique_names([column.name for column in signals])
-    return Recording(
-        data,
-        clock.sfreq,
-        names,
-        _events([column for column in columns if column.role == "trigger"], clock, options),
-        ch_types=channel_types(names, "eeg"),
-        units=options.unit or [column.unit for column in signals],
-        joins=clock.firsts,
-    )
+    events = _events([column for column in columns if column.role == "trigger"], clock, path, options)
+    kinds = [_type_of(column, name) for column, name in zip(signals, names, strict=True)]
+    units = options.unit or [column.unit for column in signals]
+    units = [units] * len(names) if isinstance(units, str) else [str(unit) for unit in units]
+    if len(units) != len(names):
+        raise ValueError(f"unit has {len(units)} entries for {len(names)} channels.")
+    data, sizes = _stacked(signals), np.array([volts_per(unit) or 1.0 for unit in units])
+    data *= sizes[:, np.newaxis]  # here, since Recording would make a copy
+    units = ["V" if volts_per(unit) else unit for unit in units]
+    recording = Recording(data, clock.sfreq, names, events, ch_types=kinds, units=units, joins=clock.firsts)
+    return with_unit_sizes(recording, sizes)
+
+
+def _stacked(signals: list[Column]) -> Array:
+    """Stack the columns. If they are most of the rows of one matrix, move them up within it."""
+    rows = [column.values for column in signals]
+    matrix, places = rows[0].base, [row.ctypes.data for row in rows]
+    if not (
+        isinstance(matrix, np.ndarray)
+        and (matrix.ndim, matrix.dtype, matrix.flags.c_contiguous) == (2, np.float64, True)
+        and matrix.flags.writeable
+        and 2 * len(rows) >= len(matrix)
+        and all(row.base is matrix and row.flags.c_contiguous and row.dtype == np.float64 for row in rows)
+        and places == sorted(set(places))
+    ):
+        return np.array(rows, dtype=np.float64)
+    data = matrix.reshape(-1)[: len(rows) * len(rows[0])].reshape(len(rows), -1)
+    for index, row in enumerate(rows):
+        data[index] = row
+    return data
+
+
+def _type_of(column: Column, name: str) -> str:
+    """Take the type that the name states. A few small whole numbers, each held for long, are classes."""
+    (kind,), values = channel_types([name], column.ch_type), column.values
+    if kind != "eeg" or (column.name and names_an_electrode(column.name)) or len(values) < 50:
+        return kind
+    n_changes = np.count_nonzero(values[1:] != values[:-1])
+    if 0 < n_changes < len(values) / 10 and np.isin(np.unique(values), np.arange(-1, 256)).all():
+        note(f"{name} holds a few whole numbers, as classes do, so it is no EEG. For events, pass trigger=.")
+        return "misc"
+    return kind
 
 
 def _assign_roles(columns: list[Column], path: Path, options: ReadOptions) -> list[Column]:
@@ -85,13 +131,19 @@ def _assign_roles(columns: list[Column], path: Path, options: ReadOptions) -> li
             role = _role_by_content(
                 column, leads=all(earlier.role != "signal" for earlier in assigned) and index < 2
             )
-        assigned.append(Column(name, column.values, unit or column.unit, role))
-    return assigned
+        assigned.append(replace(column, name=name, unit=unit or column.unit, role=role))
+    if any(column.role == "trigger" for column in assigned):
+        return assigned
+    return [replace(column, role="trigger") if _holds_classes(column) else column for column in assigned]
+
+
+def _holds_classes(column: Column) -> bool:
+    return column.role == "label" and (column.is_text or not (np.nan_to_num(column.values) % 1).any())
 
 
 def _role_by_content(column: Column, *, leads: bool) -> Role:
     """Recognise a counter or a column of times that no name gives away."""
-    if column.name and not (leads and len(column.values) >= 20 and not names_an_electrode(column.name)):
+    if column.name and (len(column.values) < 20 or names_an_electrode(column.name)):
         return "signal"
     values = fill_times(column.values)
     if values is None or len(values) < 3:
@@ -121,7 +173,10 @@ def choose_clock(columns: list[Column], options: ReadOptions, n_times: int) -> C
     times = [column for column in columns if column.role == "time"]
     for column in sorted(times, key=lambda column: column.is_text):
         try:
-            return read_clock(column.values, column.unit, options.sfreq, n_times)
+            clock = read_clock(column.values, column.unit, options.sfreq, n_times)
+            if options.sfreq is None:
+                note(f"The rate comes from the times in {column.name or 'a column without a name'}.")
+            return clock
         except ValueError as error:
             errors.append(error)
     if errors and options.sfreq is None:
@@ -182,7 +237,7 @@ def _split_at_trial_numbers(clock: Clock, numbers: list[Column]) -> Clock:
     return replace(clock, firsts=firsts, tmins=np.zeros(len(firsts)), has_sweeps=True)
 
 
-def _events(triggers: list[Column], clock: Clock, options: ReadOptions) -> pd.DataFrame:
+def _events(triggers: list[Column], clock: Clock, path: Path, options: ReadOptions) -> pd.DataFrame:
     """List the triggers' events, and one for each sweep, which a column of labels may name."""
     has_sweeps = clock.has_sweeps or options.tmin is not None
     sweeps = {"onset": clock.firsts / clock.sfreq - options.sweep_start(clock.tmins), "name": "sweep"}
@@ -192,7 +247,8 @@ def _events(triggers: list[Column], clock: Clock, options: ReadOptions) -> pd.Da
             events.append(trigger_events(column.values, clock.sfreq, column.name))
         elif "channel" not in sweeps or column.name == options.trigger:
             sweeps |= {"name": column.values[clock.firsts], "channel": column.name}
-    return merge_events([event_table(sweeps), *events] if has_sweeps else events)
+    marked = combine_triggers(events, path, options.trigger)
+    return merge_events([event_table(sweeps), marked]) if has_sweeps else marked
 
 
 def _labels_sweeps(column: Column, firsts: Array) -> bool:

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 from .._units import volts_per
 
-Role: TypeAlias = Literal["signal", "time", "trial", "trigger", "counter", "other"]
+Role: TypeAlias = Literal["signal", "time", "trial", "trigger", "label", "counter", "other"]
 
 SECONDS_PER = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
@@ -22,7 +22,8 @@ _ROLES: dict[Role, str] = {
     "other": (
         r"(.* )?(accel[a-z]*|acc ?[xyz]|gyro[a-z]*|magnetometer|battery|quality|cq|impedance)( .*)?"
         r"|(.* )?(validation|interpolated)( indicator)?|other( \d+)?|not used|subject|session|run"
-        r"|(event|marker|reaction|response) (duration|date|time)|[ag] ?[xyz]"
+        r"|[ag] ?[xyz]|sampl(e|ing) rate|sync"
+        r"|(event|marker|trigger|stim|stimulus|reaction|response) (duration|date|time|time ?stamp|onset)s?"
         r"|(eq|mot|pow|pm) [a-z].*"  # Emotiv's quality, motion, band power and performance metrics
     ),
     "trigger": (
@@ -30,24 +31,31 @@ _ROLES: dict[Role, str] = {
         r"( (channel|code|hardware|id|name|type|value( int)?))?( \d+)?"
         r"|(sti|stim|stimulus|labels?|class|condition|status|comments?)( (channel|code|id|name|\d+))?"
     ),
+    "label": r"(.* )?(labels?|class(es)?|targets?|conditions?|category|stages?)( (code|id|name|type|\d+))?",
     "time": (
         r"(.* )?(time|times|timestamps?|datetime)( .*)?|(date|zeit|temps|tiempo|tempo)( .*)?"
         r"|t|ts|ms|msec|secs?|(milli)?seconds"
     ),
     "counter": (
-        r"(.* )?(index|idx|counter|packet|package|sequence)( (id|no|nr|num|number|count))?"
-        r"|(samples?|row)( (id|no|nr|num|number|count))?|n|nr|no|id|seq|count|unnamed 0"
+        r"(.* )?(index|idx|counter|packet|package|sequence)( (id|no|nr|num|number|count|cnt))?"
+        r"|(samples?|row)( (id|no|nr|num|number|count))?|n|nr|no|id|seq|count|unnamed 0|sub ?frame"
     ),
 }
+# Matched against each word of a name. The first type with a match decides.
 _TYPES = {
-    "eog": "eog",
-    "heog": "eog",
-    "veog": "eog",
-    "ecg": "ecg",
-    "ekg": "ecg",
-    "emg": "emg",
-    "ecog": "ecog",
+    "eog": r"[hvlr]{0,2}eog[a-z]{0,5}|[lr]oc",
+    "ecg": r"e[ck]g[lr]?",
+    "emg": r"s?emg[a-z]?|chin|submental",
+    "ecog": r"ecog",
+    "resp": r"resp|respiration|respiratory|breath(ing)?|(air)?flow|thor(ax|acic)?|abdo?|abdom(en|inal)|nasal",
+    "gsr": r"gsr|eda",
+    "misc": (
+        r"s[ap]o|[a-z]*etco|osat|oxygen|pleth?|ppg|bvp|pulse|heart|hr|snor(e|ing)|chest|temperature|position"
+        r"|aux|auxiliary|erg|photic|photo(diode|cell|sensor)?|audio|mic|microphone|force|torque|pupil|gaze"
+    ),
 }
+# "Temp" may also be short for "temporal", and E1 an electrode of a net.
+_WHOLE_NAMES = {"misc": r"((body|skin) )?temp( (rectal|body|skin))?", "eog": r"e [12] [am] [12]"}
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+)[ _/,]([^ _/,]+)")
 
@@ -96,9 +104,19 @@ def split_unit(name: str) -> tuple[str, str]:
 
 def channel_types(names: Sequence[str], default: str) -> list[str]:
     """Give each channel the type that its name states, or else `default`."""
-    return [
-        next((_TYPES[word] for word in words(name.casefold()) if word in _TYPES), default)
-        if role_of(name) == "signal"
-        else "misc"
-        for name in names
-    ]
+    return [_stated_type(name) or default for name in names]
+
+
+@lru_cache(maxsize=4096)
+def _stated_type(name: str) -> str | None:
+    if role_of(name) != "signal":
+        return "misc"
+    parts = words(name[:200].casefold())
+    by_word = (
+        kind
+        for kind, word in _TYPES.items()
+        for part in [*parts, *words(name[:200])]
+        if re.fullmatch(word, part)
+    )
+    by_whole = (kind for kind, whole in _WHOLE_NAMES.items() if re.fullmatch(whole, " ".join(parts)))
+    return next(by_word, None) or next(by_whole, None)

@@ -37,10 +37,11 @@ def scan(values, **options):
 def test_runs_of_codes_do_not_depend_on_the_blocks(monkeypatch, at_once, rest):
     monkeypatch.setattr(triggers, "_SAMPLES_AT_ONCE", at_once)
     rng = np.random.default_rng(at_once)
-    values = np.repeat(rng.choice([rest, rest, rest, 1, 2], 60), rng.integers(1, 20, 60))
+    codes = np.column_stack([np.full(30, rest), rng.choice([1, 2], 30)])
+    values = np.repeat(codes.ravel(), rng.integers([10, 1], [40, 8], (30, 2)).ravel())
     runs = [list(run) for _, run in groupby(range(len(values)), values.__getitem__)]
     expected = [[run[0], len(run), str(values[run[0]])] for run in runs if values[run[0]] != rest]
-    assert scan(values, idle_high=True) == expected
+    assert scan(values, is_port=True) == expected
 
 
 @pytest.mark.parametrize("at_once", [13, 101, 10_000])

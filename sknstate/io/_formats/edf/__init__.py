@@ -9,15 +9,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from ..._decoding import ReadOptions, unique_names
+from ..._decoding import ReadOptions, note, unique_names, warn
 from ..._events.table import merge_events, split_seams
-from ..._events.triggers import choose_ports, port_events
+from ..._events.triggers import choose_ports, port_events, without_twins
 from ..._recording import Recording
 from ..._samples import StoredSamples
 from ..._units import volts_per
 from ..stated import with_stated_units
-from .annotations import read_annotations, restore_utf8
+from .annotations import read_annotations, read_lone_annotations, restore_utf8
 from .header import EdfHeader, read_header
 from .samples import EdfDecoder
 
@@ -35,20 +36,24 @@ def read(path: Path, options: ReadOptions) -> Recording:
     triggers = {name: index for name, index in named.items() if name.lower() in _TRIGGERS}
     signals = {name: index for name, index in named.items() if name not in triggers}
     if not signals:
-        raise ValueError("it has only trigger channels and annotations, and no signal.")
+        raise ValueError("it has no signal. If it holds the events of another file, pass it as events=.")
+    if header.record_seconds < 1e-9:
+        raise ValueError("its header gives 0 as the duration of a record: it is damaged.")
     rows = list(signals.values())
     decoder = _decoder(header, rows, list(triggers.values()))
     sfreq = decoder.per_record / header.record_seconds
 
     notes, after_pauses = read_annotations(header, sfreq, named)
-    notes, seams = split_seams(notes, sfreq, decoder.n_times)
     tables = [notes]
     for name in choose_ports(triggers):
-        per_record = max(decoder.per_record, int(header.samples_per_record[triggers[name]]))
-        codes = partial(decoder.codes, triggers[name])
-        tables.append(
-            port_events(codes, header.n_records * per_record, per_record / header.record_seconds, name)
-        )
+        row = triggers[name]
+        per_record = max(decoder.per_record, int(header.samples_per_record[row]))
+        # Where the range in the header makes fractions of the codes, they are the stored integers.
+        integers = [(header.steps[row], header.zeros[row])]
+        n_codes, rate = header.n_records * per_record, per_record / header.record_seconds
+        codes = port_events(partial(decoder.codes, row), n_codes, rate, name, integers)
+        tables.append(without_twins(codes, notes, sfreq))
+    events, seams = split_seams(merge_events(tables), sfreq, decoder.n_times)
 
     arguments = {
         "data": StoredSamples.of(decoder, len(header.labels), decoder.n_times, [path]).of_channels(rows),
@@ -56,7 +61,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         "ch_names": list(signals),
         "ch_types": ["eeg"] * len(rows),
         "units": [restore_utf8(header.units[row]).replace(_SHIFT_JIS_MICRO, "µ") for row in rows],
-        "events": merge_events(tables),
+        "events": events,
         "joins": np.concatenate([seams, after_pauses * decoder.per_record]),
     }
     recording = with_stated_units(arguments, options, decoder.gains[rows], arguments["units"])
@@ -64,6 +69,24 @@ def read(path: Path, options: ReadOptions) -> Recording:
         if not volts_per(unit) and unit.casefold() in _OTHER_QUANTITIES:
             recording.ch_types[index] = "misc"
     return recording
+
+
+def read_events(path: Path, recording: Path | None, seconds: float) -> pd.DataFrame:
+    """Read the annotations of an EDF+ file, such as a hypnogram, timed from the start of another EDF."""
+    header = read_header(path)
+    events = read_lone_annotations(header)
+    other = read_header(recording) if recording else None
+    if other and other.has_pauses:
+        warn(path, "the recording may have pauses, which the times of these events do not allow for.")
+    if other and header.start and other.start and (shift := (header.start - other.start).total_seconds()):
+        if not (events["onset"] + shift).between(0, seconds).any():
+            raise ValueError(
+                f"no event falls within the recording: they count from {header.start}, and it starts at "
+                f"{other.start}. Check that the files belong together."
+            )
+        note(f"{path.name} starts {shift:g} s after the recording, and its events are moved by that.")
+        events["onset"] += shift
+    return events
 
 
 def _decoder(header: EdfHeader, signals: list[int], triggers: list[int]) -> EdfDecoder:

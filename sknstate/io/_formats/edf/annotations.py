@@ -42,6 +42,13 @@ def read_annotations(
     return _as_table(within), no_pauses
 
 
+def read_lone_annotations(header: EdfHeader) -> pd.DataFrame:
+    """Return the annotations as they are timed, whatever the length of the file's own signals."""
+    if not header.annotation_channels:
+        raise ValueError("there are no annotations: it is EDF, but not EDF+.")
+    return _as_table([note for text in _texts(header) for note in _notes(text)])
+
+
 def restore_utf8(latin1: str) -> str:
     """Decode text anew if it was UTF-8."""
     try:

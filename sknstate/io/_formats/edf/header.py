@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
@@ -30,6 +31,7 @@ class EdfHeader:
     samples_per_record: Array
     steps: Array  # a sample is its integer times the step, plus the zero
     zeros: Array
+    start: datetime | None
 
     @property
     def size(self) -> int:
@@ -89,16 +91,24 @@ def read_header(path: Path) -> EdfHeader:
         sample_bytes=3 if general[0] == "\xff" else 2,
         has_pauses=general[193:197] == "DF+D",
         n_records=int(_number(general[236:244], "number of records", -1)),
-        record_seconds=_number(general[244:252], "duration of a record", 1e-9),
+        record_seconds=_number(general[244:252], "duration of a record", 0),
         labels=field(0, 16),
         units=field(96, 8),
         samples_per_record=np.array([int(_number(text, "number of samples", 1)) for text in field(216, 8)]),
         steps=steps,
         zeros=low - digital_low * steps,
+        start=_start(general[168:184]),
     )
     if _number(general[184:192], "length of the header") != header.size:
         raise ValueError(f"its header's length does not fit its {n_channels} channels: the file is damaged.")
     return replace(header, n_records=_count_records(path, header, size))
+
+
+def _start(text: str) -> datetime | None:
+    try:
+        return datetime.strptime(text.replace(":", "."), "%d.%m.%y%H.%M.%S")
+    except ValueError:
+        return None
 
 
 def _number(text: str, what: str, least: float = -1e99) -> float:

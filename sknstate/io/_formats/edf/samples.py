@@ -14,7 +14,6 @@ from ...._core.typing import Array
 from ..._decoding import require_within_limit
 from .header import EdfHeader
 
-_TRIGGER_BITS = 2**17 - 1
 _UPSAMPLED_BYTES_IN_MEMORY = 2**22
 
 
@@ -56,7 +55,7 @@ class EdfDecoder:
         """Read a trigger channel. If it is slower than the signals, each code is held until the next."""
         n_own = int(self.header.samples_per_record[channel])
         if n_own >= self.per_record:
-            return self._at_own_rate(np.array([channel]), start, stop)[0].astype(np.int64) & _TRIGGER_BITS
+            return self._at_own_rate(np.array([channel]), start, stop)[0]
         phases = np.linspace(0, 1, self.per_record, endpoint=False)
         held = np.linspace(0, 1, n_own + 1).searchsorted(phases, "right") - 1
         records, within = np.divmod(np.arange(start, stop), self.per_record)
