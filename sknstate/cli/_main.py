@@ -21,7 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 if all went well, 1 if a file failed, and 2 if the command could not run.
+        The exit status: 0 if all went well, 1 if a file failed, 2 if the command could not run, and 130
+        after Ctrl-C.
     """
     args = build_parser().parse_args(argv)
     module = getattr(args, "module", args.command.replace("-", "_"))
@@ -31,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         print(f"sknstate: {error}", file=sys.stderr)
         return 2
+    except KeyboardInterrupt:
+        print("sknstate: interrupted", file=sys.stderr)
+        return 130
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -118,12 +122,19 @@ def _add_study_arguments(parser: argparse.ArgumentParser, n_states: int, band: s
         help="a trial's seconds from its event (default: the event's duration)",
     )
     add("--channel", action="append", help="a channel to use; repeatable (default: the brain channels)")
-    add("--n-states", type=_at_least(2), default=n_states, metavar="N", help=f"default: {n_states}")
+    add("--exclude", action="append", metavar="CHANNEL", help="a channel to leave out; repeatable")
+    add("--n-states", type=_between(2, 100), default=n_states, metavar="N", help=f"default: {n_states}")
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help=f"in Hz (default: {band})")
-    add("--seed", type=_at_least(0), default=0, metavar="N", help="of the fit and the tests (default: 0)")
+    add(
+        "--seed",
+        type=_between(0, 2**32 - 1),
+        default=0,
+        metavar="N",
+        help="of the fit and the tests (default: 0)",
+    )
     add(
         "--stability",
-        type=_at_least(0),
+        type=_between(0, 1000),
         default=1,
         metavar="N",
         help="refits from another seed, and on halves of the subjects; 0 for none (default: 1)",
@@ -132,10 +143,10 @@ def _add_study_arguments(parser: argparse.ArgumentParser, n_states: int, band: s
     add("--unit", help="unit of the numbers, such as uV, for files that do not say")
 
 
-def _at_least(minimum: int) -> Callable[[str], int]:
+def _between(minimum: int, maximum: int) -> Callable[[str], int]:
     def whole_number(text: str) -> int:
-        if not minimum <= int(text) < 2**32:
-            raise argparse.ArgumentTypeError(f"must be from {minimum} to {2**32 - 1}")
+        if not minimum <= int(text) <= maximum:
+            raise argparse.ArgumentTypeError(f"must be from {minimum} to {maximum}")
         return int(text)
 
     return whole_number

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import joblib
@@ -17,6 +18,7 @@ from sklearn.pipeline import Pipeline
 from tqdm import tqdm
 
 from .. import __version__, study
+from .._core.channels import match_channels
 from .._core.tables import require_columns
 from ..pipelines import make_microstate_pipeline, make_state_pipeline
 from ..plotting import write_study_page
@@ -51,29 +53,33 @@ def run(args: argparse.Namespace) -> int:
     args.out.mkdir(parents=True, exist_ok=True)
     for name in _OUTPUTS:  # or the results of two runs could be taken for one
         (args.out / name).unlink(missing_ok=True)
-    settings = _settings(plan, args)
-    (args.out / "settings.json").write_text(json.dumps(settings, indent=2, default=str) + "\n", "utf-8")
+    settings = json.dumps(_settings(plan, args), indent=2, default=str)
+    (args.out / "settings.json").write_text(settings + "\n", "utf-8")
 
     with attempt(str(args.folder)) as working:
         tables = _analyse(plan, args)
     if working.error:
         return 1
+    with attempt(str(args.folder)) as drawing:
+        notes = list(dict.fromkeys(checking.warnings + working.warnings))
+        print(printable(f"Open {_write_page(plan, args, tables, notes)}"))
+    return int(bool(drawing.error))
+
+
+def _write_page(
+    plan: _Plan, args: argparse.Namespace, tables: dict[str, pd.DataFrame], notes: list[str]
+) -> Path:
     matplotlib.use("Agg")
-    shown = {
-        f"--{name}": " ".join(map(str, np.ravel(value)))
-        for name, value in settings["arguments"].items()
-        if value is not None
-    }
-    page = write_study_page(
+    given = {name: value for name, value in _arguments(args).items() if value is not None}
+    flags = {f"--{name}": " ".join(map(str, np.ravel(value))) for name, value in given.items()}
+    return write_study_page(
         args.out / "index.html",
         **{name: table for name, table in tables.items() if name != "subjects"},
         by=args.compare,
         title=f"{args.command.capitalize()} of {args.folder.resolve().name}",
-        notes=list(dict.fromkeys(checking.warnings + working.warnings)),
-        settings=shown | {name: repr(step) for name, step in plan.pipe.steps},
+        notes=notes,
+        settings=flags | {name: repr(step) for name, step in plan.pipe.steps},
     )
-    print(printable(f"Open {page}"))
-    return 0
 
 
 def _make_plan(args: argparse.Namespace) -> _Plan:
@@ -90,7 +96,11 @@ def _make_plan(args: argparse.Namespace) -> _Plan:
         pipe = make_state_pipeline(args.n_states, args.kind, **settings)
     else:
         pipe = make_microstate_pipeline(args.n_states, **settings)
-    clone(pipe[0]).fit(recordings)
+    channels = clone(pipe[0]).fit(recordings).channels_
+    if args.exclude:
+        excluded = match_channels(args.exclude, channels, "The study")
+        pipe[0].set_params(channels=[name for index, name in enumerate(channels) if index not in excluded])
+        clone(pipe[0]).fit(recordings)
     return _Plan(pipe, recordings, rows, _rehearsed_test(rows, args) if args.compare else None)
 
 
@@ -108,17 +118,18 @@ def _rehearsed_test(rows: pd.DataFrame, args: argparse.Namespace) -> dict[str, A
     return test
 
 
+def _arguments(args: argparse.Namespace) -> dict[str, Any]:
+    """Give the flags that bear on the results."""
+    others = "command", "module", "folder", "out", "overwrite"
+    return {name.replace("_", "-"): value for name, value in vars(args).items() if name not in others}
+
+
 def _settings(plan: _Plan, args: argparse.Namespace) -> dict[str, Any]:
-    arguments = {name.replace("_", "-"): value for name, value in vars(args).items()}
     return {
         "version": __version__,
         "command": args.command,
         "folder": args.folder.resolve(),
-        "arguments": {
-            name: value
-            for name, value in arguments.items()
-            if name not in ("command", "module", "folder", "out", "overwrite")
-        },
+        "arguments": _arguments(args),
         "steps": {name: step.get_params(deep=False) for name, step in plan.pipe.steps},
         "recordings": list(map(str, plan.recordings["source"])),
     }

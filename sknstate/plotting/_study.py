@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -108,11 +109,12 @@ def plot_state_statistics(
     levels = pd.Categorical(pooled[by] if by else [""] * len(pooled)).remove_unused_categories()
     n_levels = len(levels.categories)
     is_few = n_levels <= _MOST_LEVELS
-    pooled["x"] = pooled["state"] + 0.8 * ((levels.codes + 0.5) / n_levels - 0.5)
+    x = pooled["state"] + 0.8 * ((levels.codes + 0.5) / n_levels - 0.5)
+    pooled = pooled[["state", *names]].assign(x=x, subject=pd.factorize(pooled[subject])[0])
     axes = get_axes_grid(ax, len(names), n_columns=2, size=(4.8, 2.8))
     for panel, name in zip(axes, names, strict=True):
         if is_few:
-            lines = pooled.pivot(index="x", columns=subject, values=name)
+            lines = pooled.pivot(index="x", columns="subject", values=name)
             for state in pooled["state"].unique():
                 own = lines[np.rint(lines.index) == state]
                 panel.plot(own.index, own.to_numpy(), color="0.8", linewidth=0.5, zorder=0)
@@ -163,7 +165,8 @@ def plot_effects(comparison: pd.DataFrame, *, ax: Any = None) -> list[Axes]:
             panel.set(title=f"State {name}", xlabel="Time (s)", ylabel=f"Probability: {contrast}")
         else:
             _draw_forest(panel, own, n_states, names_contrast=len(contrasts) > 1)
-            panel.set_xlabel(f"{_LABELS.get(name, literal(name))}: {contrast}")
+            statistic = _LABELS.get(name) or re.sub(r"^to_(?=\d+$)", "Going to state ", literal(name))
+            panel.set_xlabel(f"{statistic}: {contrast}")
     return axes
 
 

@@ -29,8 +29,8 @@ img { max-width: 100% }
 div { overflow-x: auto }
 li, dd { overflow-wrap: anywhere }
 aside { background: #fff4d6; padding: 0.2rem 1rem }
-table { border-collapse: collapse; font-size: 0.9rem }
-th, td { padding: 0.2rem 0.7rem; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
+table { border-collapse: collapse; font-size: 0.85rem }
+th, td { padding: 0.2rem 0.4rem; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
 dl { display: grid; grid-template-columns: max-content auto; gap: 0.2rem 1.5rem } dd { margin: 0 }
 </style></head><body>
 <h1>{{ title }}</h1>
@@ -137,9 +137,8 @@ def _section(heading: str, text: str, drawn: Any, table: pd.DataFrame | None = N
 def _overview(summary: pd.DataFrame, comparison: pd.DataFrame | None, subject: str) -> Iterator[str]:
     require_columns(summary, [subject], "summary")
     n_states, n_subjects = summary["state"].nunique(), summary[subject].nunique()
-    size = (
-        f"{n_states} states in {len(summary) // n_states} recordings or trials of {n_subjects} {subject}(s)"
-    )
+    people = f"{n_subjects} {subject}{'s' * (n_subjects > 1)}"
+    size = f"{n_states} states in {len(summary) // n_states} recordings or trials of {people}"
     if "labelled_seconds" in summary:
         size += f", with {summary['labelled_seconds'].sum() / n_states / 60:.1f} minutes of good signal"
     yield f"{size}."
@@ -149,7 +148,8 @@ def _overview(summary: pd.DataFrame, comparison: pd.DataFrame | None, subject: s
 
 def _verdict(comparison: pd.DataFrame) -> str:
     found = comparison[comparison["p_corrected"] < 0.05].sort_values("p_corrected", kind="stable")
-    count = f"A corrected p under 0.05 in {len(found) or 'none'} of {comparison['p_corrected'].count()} tests"
+    n_tests = comparison["p_corrected"].count()
+    count = f"The corrected p-value is under 0.05 in {len(found) or 'none'} of {n_tests} tests"
     if found.empty:
         return f"{count}. The intervals say how large an effect may still be."
     names = [

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._core.facts import Facts
 from .._core.positions import complete_positions
 from .._core.sequences import divide
 from .._core.tables import require_columns
@@ -75,9 +76,9 @@ def plot_state_maps(maps: pd.DataFrame, *, ax: Any = None) -> list[Axes]:
     )
     channels = channels.loc[values.columns]
     names = list(map(str, channels.index))
-    positions = complete_positions(names, None)
+    cap = Facts(ch_names=names, positions=channels[["x", "y", "z"]].to_numpy() if "x" in channels else None)
     is_scalp = "type" not in channels or (channels["type"] == "eeg").all()
-    if positions is None or not is_scalp or len(names) < _FEWEST_FOR_SCALP:
+    if complete_positions(names, cap.positions) is None or not is_scalp or len(names) < _FEWEST_FOR_SCALP:
         label, limit = (
             "Weight" if name == "weight" else "Against all states (dB)",
             values.abs().max(axis=None),
@@ -91,7 +92,7 @@ def plot_state_maps(maps: pd.DataFrame, *, ax: Any = None) -> list[Axes]:
             for _, own in values.iterrows()
         ]
         titles = [f"{title}\n{text}" for title, text in zip(titles, ranges, strict=True)]
-    axes = draw_topomaps(values.fillna(0).to_numpy(), names, titles, ax)
+    axes = draw_topomaps(values.fillna(0).to_numpy(), cap, titles, ax)
     if name == "relative_db":
         axes[0].figure.axes[-1].set_ylabel("Power (share of peak dB)")
     return axes
@@ -120,7 +121,7 @@ def plot_own_maps(maps: pd.DataFrame, subject: str = "subject", *, ax: Axes | No
     correlations = pd.Series(divide((own * others).sum(axis=1), norms, np.nan), wide.index).unstack()
     label, along = "Correlation with the others", literal(subject).capitalize()
     return _draw_by_state(
-        correlations, label, along, ax, cmap="viridis", vmin=min(0, correlations.min(axis=None)), vmax=1
+        correlations, label, along, ax, cmap="viridis", vmin=min(0.8, correlations.min(axis=None)), vmax=1
     )
 
 

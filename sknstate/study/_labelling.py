@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.facts import Facts
 from .._core.sequences import Sequences, check_sequences
 from .._core.signals import Signals
+from .._core.steps import count_states
 from .._core.tables import require_columns
 from .._core.typing import Array
 from .._core.validation import check_signals
@@ -21,7 +22,6 @@ from ..io import HardwareReader
 
 # A batch takes whole recordings, up to this many of them or of their seconds.
 _BATCH_SOURCES, _BATCH_SECONDS = 4, 600
-_PER_STATE = ("cluster_centers_", "prototypes_", "transmat_", "means_")
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,7 @@ def label(model: Any, prepared: Any) -> Sequences:
             f"{type(model).__name__}.predict labels whole rows. A study needs a model that labels time "
             "points, such as GaussianHMM or MicrostateKMeans."
         )
-    n_states = next((len(getattr(model, name)) for name in _PER_STATE if hasattr(model, name)), None)
-    return check_sequences(labels, n_states)
+    return check_sequences(labels, count_states(model))
 
 
 def rate_of(facts: Facts) -> float:

@@ -55,13 +55,14 @@ def test_a_plain_folder_takes_its_groups_from_a_table(plain, capsys):
     Path("groups.csv").write_text("file;arm\np03.edf;<b>a\np04.edf;=b\np05.edf;<b>a\np06.edf;=b\n")
     Path("out").mkdir()
     Path("out/stability.csv").touch()
-    flags = "--table groups.csv --compare arm --stability 0 --band 3 25 --overwrite"
+    flags = "--table groups.csv --compare arm --stability 0 --band 3 25 --exclude fp1 --overwrite"
     assert main(["microstates", plain, "--out", "out", *flags.split()]) == 0
     assert capsys.readouterr().err.partition("Fitting")[0].count("Too few subjects") == 1
     page = Path("out/index.html").read_text("utf-8")
     assert "Too few subjects" in page
     assert "<b>" not in page
     assert pd.read_csv("out/subjects.csv")[["subject", "arm"]].iloc[4].tolist() == ["p04.edf", "'=b"]
+    assert pd.read_csv("out/maps.csv")["channel"].unique()[:2].tolist() == ["Fp2", "F7"]
     assert not Path("out/stability.csv").exists()
 
 

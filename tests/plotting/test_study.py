@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from sknstate import plotting, study
+from sknstate.datasets import make_study
 
 NAMES = ["Fz", "C3", "Cz", "C4", "Pz", "Oz"]
 
@@ -76,6 +77,9 @@ def test_spectra_are_drawn_in_microvolts():
 def test_maps_go_on_the_scalp_only_for_eeg_that_has_positions(maps):
     maps = maps.query("subject == 'a'")
     assert [ax.get_title() for ax in plotting.plot_state_maps(maps)][1] == "State 1\n+1.0 to +6.0 dB"
+    places = np.tile(make_study(2, 5).positions[::3][:6], (2, 1))
+    own_cap = maps.assign(channel="E" + maps["channel"], **dict(zip("xyz", places.T, strict=True)))
+    assert len(plotting.plot_state_maps(own_cap)) == 2
     for others in (maps.assign(type="ecog"), maps.assign(channel="G" + maps["channel"])):
         (ax,) = plotting.plot_state_maps(others)
         np.testing.assert_allclose(ax.images[0].get_array(), [range(1, 7)] * 2)
