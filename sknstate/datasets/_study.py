@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import ndimage, signal
 from sklearn.utils import Bunch, check_random_state
 
 from .._core.parameters import check_integer, check_positive
@@ -18,20 +18,22 @@ from ._scalp import POSITIONS
 
 _SFREQ = 128
 _HERTZ = np.array([10.0, 7.0, 13.0, 17.0])
-_VISIT_SECONDS = 0.2
-_TONE_EVERY, _RESPONSE = 2.0, (0.1, 0.4)
+_VISIT_SECONDS, _FADE_SAMPLES = 0.35, 7
+# In a much cleaner signal, a delay-embedded model spends its states on the changes between them.
+_BACKGROUND = 1.2
+_TONE_EVERY, _RESPONSE = 3.0, (0.1, 0.4)
 _VOLTS, _HEAD_METRES = 1e-5, 0.095
 _BAD_CHANNEL, _BAD_SECONDS = "T7", (3.0, 4.0)
 
 
 def make_study(
-    n_subjects: int = 16, seconds: int = 30, *, effect: float = 1.6, random_state: Seed = None
+    n_subjects: int = 16, seconds: int = 30, *, effect: float = 1.8, random_state: Seed = None
 ) -> Bunch:
     """Simulate the resting EEG of controls and of patients, whose visits to state 0 last longer.
 
-    Four states take turns, for about 0.2 s each. A state is a rhythm with a scalp map of its own, so both
+    Four states take turns, for about 0.35 s each. A state is a rhythm with a scalp map of its own, so both
     hidden Markov models and microstates can find it. Subjects differ a little in maps, rhythms and durations.
-    Every 2 s there is a tone, and state 1 follows from 0.1 to 0.4 s after it. The first subject moves for
+    Every 3 s there is a tone, and state 1 follows from 0.1 to 0.4 s after it. The first subject moves for
     a second, and the second has a bad channel.
 
     Parameters
@@ -40,7 +42,7 @@ def make_study(
         Controls and patients in turn.
     seconds : int, default=30
         Length of each recording; at least 5.
-    effect : float, default=1.6
+    effect : float, default=1.8
         How many times as long the patients' visits to state 0 are, before tones cut any short. 1 is none.
     random_state : int, RandomState or None
 
@@ -143,10 +145,13 @@ def _draw_signal(states: Array, maps: Array, rng: np.random.RandomState) -> Arra
     n_channels, n_times = maps.shape[1], len(states)
     own_maps = maps + 0.02 * rng.randn(*maps.shape)
     hertz = _HERTZ * rng.lognormal(0, 0.02, len(_HERTZ))
-    phases = np.cumsum(2 * np.pi * hertz[states] / _SFREQ + 0.1 * rng.randn(n_times))
-    rhythms = own_maps[states].T * np.sqrt(2 * n_channels) * np.sin(phases)
-    background = signal.lfilter([0.6], [1, -0.8], rng.randn(n_channels, n_times))
-    return _VOLTS * rng.lognormal(0, 0.2) * (rhythms + 0.5 * background)
+    phases = np.cumsum(
+        2 * np.pi * hertz[:, np.newaxis] / _SFREQ + 0.1 * rng.randn(len(hertz), n_times), axis=1
+    )
+    gates = ndimage.uniform_filter1d(np.eye(len(hertz))[:, states], _FADE_SAMPLES)
+    rhythms = own_maps.T @ (gates * np.sin(phases)) * np.sqrt(2 * n_channels)
+    background = signal.lfilter([1], [1, -0.3], rng.randn(n_channels, n_times))
+    return _VOLTS * rng.lognormal(0, 0.2) * (rhythms + _BACKGROUND * background)
 
 
 def _on_sphere(flat: Array) -> Array:
