@@ -1,6 +1,6 @@
 """Which states differ between two groups? From a BIDS folder to a table, figures and one page.
 
-With no folder, a study is simulated, in which the patients' visits to a 10 Hz state last 0.09 s longer.
+With no folder, a study is simulated, in which the patients' visits to a 10 Hz state last 0.19 s longer.
 """
 
 import argparse

@@ -161,7 +161,7 @@ def _study(report: Report) -> pd.DataFrame:
     comparison = study.compare(summary, "group", statistics=["coverage", "duration"], random_state=0)
 
     report.text(
-        "Four rhythms take turns in 8 controls and 8 patients, whose visits to the 10 Hz one last 0.09 s "
+        "Four rhythms take turns in 8 controls and 8 patients, whose visits to the 10 Hz one last 0.19 s "
         f"longer. The recordings are in the folder {_STUDY_FOLDER}, beside this page. For the full analysis, "
         f"run: sknstate states {_STUDY_FOLDER} --n-states 4 --compare group --out results"
     )

@@ -56,7 +56,7 @@ def test_demo_shows_analyses_that_find_the_truth(tmp_path):
     )
     assert len(list(tmp_path.glob("*.csv"))) == 6
     found = pd.read_csv("study.csv").query("statistic == 'duration' and p_corrected < 0.05")
-    assert found["effect"].tolist() == pytest.approx([0.09], abs=0.03)
+    assert found["effect"].tolist() == pytest.approx([0.19], abs=0.03)
     assert len(list(tmp_path.glob("simulated_study/sub-*/eeg/*.edf"))) == 16
     assert pd.read_csv("motor_imagery.csv")["held_out_accuracy"].max() > 0.75
     assert pd.read_csv("ecog_states.csv")["adjusted_rand_index"].min() > 0.9

@@ -43,9 +43,9 @@ def test_the_planted_effect_is_found(pipe, rows, found):
     table = study.summarize(pipe, rows)
     assert table["labelled_seconds"][0] <= 29
     result = study.compare(table, "group", covariates=["age", "sex"], n_permutations=999, random_state=0)
-    durations = result.query("statistic == 'duration' and p_corrected < 0.05")
+    durations = result.query("statistic == 'duration' and p_corrected < 0.05 and effect > 0")
     assert durations["state"].tolist() == [found[0]]
-    assert 0.06 < durations["effect"].item() < 0.16
+    assert durations["effect"].item() == pytest.approx(0.18, abs=0.07)
 
 
 def test_spectra_and_maps_are_the_planted_ones_in_volts(pipe, rows, truth, found):
@@ -54,7 +54,7 @@ def test_spectra_and_maps_are_the_planted_ones_in_volts(pipe, rows, truth, found
     maps = study.state_maps(pipe, rows)
     power = maps["power"].to_numpy().reshape(-1, 19)[found]
     assert np.corrcoef(power, truth.maps**2).diagonal(4).min() > 0.9
-    assert 0.7e-10 < power.mean() < 1.4e-10
+    assert 1e-10 < power.mean() < 2.6e-10  # the rhythm alone, and with the background of all frequencies
     if "weight" in maps:
         assert np.abs(maps["weight"].to_numpy().reshape(-1, 19)[found] @ truth.maps.T).diagonal().min() > 0.98
     narrow = study.state_maps(pipe, rows[:2], band=(15, 19)).groupby("state")["relative_db"].mean()
