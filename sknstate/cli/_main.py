@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .. import __version__
+from ._console import escape_what_cannot_be_encoded
 from ._files import add_file_arguments
 
 
@@ -24,6 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0 if all went well, 1 if a file failed, 2 if the command could not run, and 130
         after Ctrl-C.
     """
+    escape_what_cannot_be_encoded()
     args = build_parser().parse_args(argv)
     module = getattr(args, "module", args.command.replace("-", "_"))
     command = importlib.import_module(f"._{module}", __package__)

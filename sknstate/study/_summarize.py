@@ -83,7 +83,10 @@ def summarize(
     order = np.argsort(owners, kind="stable")
     table = beside_rows(rows.iloc[owners[order]], pd.concat(parts).iloc[order])
 
-    warn_of_bad_trials(rows.index[np.unique(owners[order][table[SECONDS] == 0])], "its statistics are NaN")
+    sources = rows["source"].iloc[np.unique(owners[order][table[SECONDS] == 0])]
+    warn_of_bad_trials(
+        np.array([f"{row} of {name}" for row, name in sources.items()]), "its statistics are NaN"
+    )
     _warn_of_own_states(table, subject if subject in table else "source")
     return table
 

@@ -83,7 +83,7 @@ def test_a_search_a_state_that_is_never_visited_and_a_row_that_is_all_bad():
     rows = find_recordings([*raws, marked_raw(np.zeros(500), annotations=[(0, 5, "BAD")])])
     pipe = make_pipeline(make_pipeline(HardwareReader(tmax=None), "passthrough"), ReadsMarker())
     search = GridSearchCV(pipe, {"readsmarker__n_states": [4, 5]}, cv=2).fit(rows)
-    with pytest.warns(UserWarning, match="trial 4 .*NaN"):
+    with pytest.warns(UserWarning, match="trial 4 of .*NaN"):
         table = study.summarize(search, rows)
     assert table["state"].tolist() == [0, 1, 2, 3] * 5
     assert table.loc[3, "coverage"] == 0
