@@ -1,7 +1,7 @@
-"""Rest against imagery in ten subjects, beside glhmm and pycrostates: python -m benchmarks.study [PART ...]
+"""Rest against imagery in ten subjects, beside peers: python -m benchmarks.study [PART ...]
 
-The parts are "seeds", "states", "microstates" and "scale"; by default all. "states" needs glhmm. With --write,
-the figures go to docs/results.
+The parts are "seeds", "states", "microstates" and "scale"; by default all. "states" needs glhmm. With
+--write, the figures go to docs/results.
 """
 
 import argparse
@@ -169,7 +169,8 @@ def states(write):
         (labels, score), seconds = timed(lambda seed=seed: glhmm_labels(signals, seed))
         peers.append(match_states(labels, ours))
         print(
-            f"glhmm, seed {seed}: {seconds:.0f} s, log-likelihood {score:.4f}, agrees with us on {agreement(labels, ours):.2f}",
+            f"glhmm, seed {seed}: {seconds:.0f} s, log-likelihood {score:.4f},"
+            f" agrees with us on {agreement(labels, ours):.2f}",
             flush=True,
         )
         results[f"glhmm, seed {seed}"] = contrast(peers[-1], signals[0].sfreq, recordings, trials)
@@ -204,7 +205,7 @@ def pycrostates_labels(signals, subjects):
 
     peaks = pd.Series([extract_gfp_peaks(raw, verbose="error").get_data() for raw in raws])
     group = fitted([fitted(list(own)).cluster_centers_.T for _, own in peaks.groupby(subjects.to_numpy())])
-    options = {"factor": 10, "half_window_size": 2, "reject_edges": False, "verbose": "error"}
+    options = {"factor": 10, "half_window_size": 3, "reject_edges": False, "verbose": "error"}
     return [group.predict(raw, **options).labels for raw in raws], group.cluster_centers_
 
 
@@ -217,7 +218,8 @@ def microstates(write):
     their_score = type(pipe[-1]).from_maps(maps).score(signals)
     print(f"sknstate: {our_seconds:.0f} s, explained variance {pipe[-1].score(signals):.4f}")
     print(
-        f"pycrostates: {seconds:.0f} s, explained variance {their_score:.4f}, agrees with us on {agreement(labels, ours):.2f}"
+        f"pycrostates: {seconds:.0f} s, explained variance {their_score:.4f},"
+        f" agrees with us on {agreement(labels, ours):.2f}"
     )
     print(
         "Correlations of the maps:",
@@ -246,7 +248,8 @@ def capped(name, folder):
     table, summarizing = timed(lambda: study.summarize(pipe, recordings))
     hours = recordings["duration"].sum() / 3600
     print(
-        f"{name}: {len(recordings)} files, {hours:.1f} h; fit {fitting:.0f} s, {len(table)} rows in {summarizing:.0f} s"
+        f"{name}: {len(recordings)} files, {hours:.1f} h;"
+        f" fit {fitting:.0f} s, {len(table)} rows in {summarizing:.0f} s"
     )
 
 

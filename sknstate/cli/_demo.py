@@ -20,7 +20,7 @@ from ..pipelines import make_state_pipeline
 from ..preprocessing import BandPower, DelayEmbedding
 from ..silent_period import DaskalakisCSP, GarveyCSP, WPIVSegmenter
 from ..states import StateStatistics
-from ._report import Report, require_free
+from ._report import Report, open_report
 
 _STUDY_FOLDER = "simulated_study"
 
@@ -35,13 +35,12 @@ def run(args: argparse.Namespace) -> int:
         "microstates": ("Microstates (Biasiucci et al. 2011)", _microstates),
         "study": ("A study of two groups, from a BIDS folder", _study),
     }
-    require_free(args.out, [_STUDY_FOLDER], args.overwrite)
-    report = Report(args.out, "sknstate on simulated recordings", analyses, args.overwrite)
-    for name, (title, analyse) in analyses.items():
-        print(title, flush=True)
-        report.heading(title)
-        report.table(name, analyse(report))
-    print(f"Open {report.close()}")
+    with open_report(args, "sknstate on simulated recordings", analyses, others=[_STUDY_FOLDER]) as report:
+        for name, (title, analyse) in analyses.items():
+            print(title, flush=True)
+            report.heading(title)
+            report.table(name, analyse(report))
+    print(f"Open {args.out / 'index.html'}")
     return 0
 
 

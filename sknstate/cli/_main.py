@@ -22,8 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 if all went well, 1 if a file failed, 2 if the command could not run, and 130
-        after Ctrl-C.
+        The exit status: 0 if all went well, 1 if a file failed, and 2 if the command could not run.
     """
     escape_what_cannot_be_encoded()
     args = build_parser().parse_args(argv)
@@ -34,6 +33,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         print(f"sknstate: {error}", file=sys.stderr)
         return 2
+
+
+def run_as_program() -> int:
+    """Run `main`, and end quietly at Ctrl-C, with the status that shells expect."""
+    try:
+        return main()
     except KeyboardInterrupt:
         print("sknstate: interrupted", file=sys.stderr)
         return 130

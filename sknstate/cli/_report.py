@@ -1,8 +1,10 @@
 """A folder of figures and tables, with one page that shows them."""
 
+import argparse
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from ._files import printable
+from ._output import all_or_nothing, require_free
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
@@ -24,23 +27,33 @@ th, td { padding: 0.2rem 0.7rem; text-align: right; border-bottom: 1px solid #dd
 _FORMULA = re.compile(r"\s*[=+\-@]")
 
 
+@contextmanager
+def open_report(
+    args: argparse.Namespace,
+    title: str,
+    tables: Iterable[str],
+    inputs: Iterable[str] = (),
+    others: Iterable[str] = (),
+) -> Iterator["Report"]:
+    """Give a report that is kept only if it is finished, or refuse at once if ``--out`` is taken."""
+    names = ["index.html", "figures", *(f"{name}.csv" for name in tables), *others]
+    require_free(args.out, names, args.overwrite, inputs)
+    with all_or_nothing(args.out, names) as folder:
+        report = Report(folder, title)
+        yield report
+        report.close()
+
+
 class Report:
-    """Writes ``index.html``, ``figures/`` and the named CSV tables into a folder.
+    """Writes ``index.html``, ``figures/`` and CSV tables into an empty folder."""
 
-    It is made before the work starts, and refuses at once if any of these exists and may not be replaced.
-    """
-
-    def __init__(
-        self, folder: Path, title: str, tables: Iterable[str], overwrite: bool, inputs: Iterable[str] = ()
-    ) -> None:
-        require_free(
-            folder, ["index.html", "figures", *(f"{name}.csv" for name in tables)], overwrite, inputs
-        )
-        (folder / "figures").mkdir(parents=True, exist_ok=True)
+    def __init__(self, folder: Path, title: str) -> None:
+        (folder / "figures").mkdir()
         matplotlib.use("Agg")
         self.folder = folder
         self._title = _escape(title)
         self._parts: list[str] = []
+        self._unwritten: OSError | None = None
 
     def heading(self, text: str) -> None:
         """Start a section."""
@@ -54,8 +67,13 @@ class Report:
         """Save the figure that a plot function returned, and give its path within the folder."""
         figure = (drawn[0] if isinstance(drawn, list) else drawn).figure
         path = f"figures/{re.sub(r'[^A-Za-z0-9]+', '_', name)[:80].strip('_')}.png"
-        figure.savefig(self.folder / path, dpi=110)
-        plt.close(figure)
+        try:
+            figure.savefig(self.folder / path, dpi=110)
+        except OSError as error:
+            self._unwritten = error  # a command goes on after one set's error, but must not after this one
+            raise
+        finally:
+            plt.close(figure)
         return path
 
     def image(self, path: str, caption: str) -> None:
@@ -77,26 +95,15 @@ class Report:
             self._parts.append(f"<div>{markup}</div>")
         self._parts.append(f'<p><a href="{name}.csv">{name}.csv</a></p>')
 
-    def close(self) -> Path:
-        """Write the page, and return its path."""
-        page = self.folder / "index.html"
+    def close(self) -> None:
+        """Write the page."""
+        if self._unwritten is not None:
+            raise self._unwritten
         head = f'<meta charset="utf-8"><title>{self._title}</title><style>{_STYLE}</style>'
         body = "\n".join([f"<h1>{self._title}</h1>", *self._parts])
-        page.write_text(
+        (self.folder / "index.html").write_text(
             f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n', "utf-8"
         )
-        return page
-
-
-def require_free(
-    folder: Path, names: Iterable[str], overwrite: bool, inputs: Iterable[str | Path] = ()
-) -> None:
-    """Refuse to write these names into `folder` if one is an input, or exists and may not be replaced."""
-    outputs = [folder / name for name in names]
-    if read := {Path(file).resolve() for file in inputs} & {path.resolve() for path in outputs}:
-        raise FileExistsError(f"{read.pop()} is an input, and would be replaced. Choose another --out.")
-    if not overwrite and (taken := [path for path in outputs if path.exists() or path.is_symlink()]):
-        raise FileExistsError(f"{taken[0]} exists already. Choose another --out, or add --overwrite.")
 
 
 def write_csv(table: pd.DataFrame, path: Path, digits: int = 6) -> None:

@@ -14,7 +14,7 @@ from ..io import read_recording
 from ..plotting import plot_sweeps
 from ..silent_period import DaskalakisCSP, GarveyCSP, WPIVSegmenter
 from ._files import attempt, list_files, printable, read_options
-from ._report import Report
+from ._report import Report, open_report
 from ._sets import TrialSet, find_sets
 
 _METHODS: dict[str, Any] = {"wpiv": WPIVSegmenter, "daskalakis": DaskalakisCSP, "garvey": GarveyCSP}
@@ -38,7 +38,19 @@ _TRIAL_SIZES = ["has_mep", "mep_amplitude", "background", "unit"]
 def run(args: argparse.Namespace) -> int:
     """Measure every set of every file, and return the exit status."""
     files = list_files(args)
-    report = Report(args.out, "Cortical silent period", ["sets", "trials"], args.overwrite, files)
+    with open_report(args, "Cortical silent period", ["sets", "trials"], files) as report:
+        sets, trials = _measure_files(files, args, report)
+        _write(report, sets, trials)
+    n_failed = sum(row["status"] == "error" for row in sets)
+    failures = f"; {n_failed} failed" if n_failed else ""
+    print(printable(f"Review the figures in {args.out / 'index.html'}{failures}"))
+    return int(n_failed > 0)
+
+
+def _measure_files(
+    files: list[str], args: argparse.Namespace, report: Report
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """Return a row for each set, and one for each trial."""
     sets: list[dict[str, Any]] = []
     trials: list[dict[str, Any]] = []
     for file in files:
@@ -56,11 +68,7 @@ def run(args: argparse.Namespace) -> int:
                 print(printable(f"{_title(row)}: {row['status']}{offset}"))
             message = " ".join([*reading.warnings, *measuring.warnings, measuring.error]).strip()
             sets.append({"status": "error", **row, "message": message})
-
-    _write(report, sets, trials)
-    n_failed = sum(row["status"] == "error" for row in sets)
-    print(printable(f"Review the figures in {report.close()}" + (f"; {n_failed} failed" if n_failed else "")))
-    return int(n_failed > 0)
+    return sets, trials
 
 
 def _measure(

@@ -23,7 +23,8 @@ from .._core.tables import require_columns
 from ..pipelines import make_microstate_pipeline, make_state_pipeline
 from ..plotting import write_study_page
 from ._files import attempt, printable
-from ._report import require_free, write_csv
+from ._output import all_or_nothing, require_free, require_writable
+from ._report import write_csv
 from ._study_rows import list_recordings, list_trials
 
 _TABLES = ["summary", "subjects", "comparison", "spectra", "maps", "own_maps", "events", "stability"]
@@ -50,35 +51,38 @@ def run(args: argparse.Namespace) -> int:
         plan = _make_plan(args)
     if checking.error:
         return 2
-    args.out.mkdir(parents=True, exist_ok=True)
-    for name in _OUTPUTS:  # or the results of two runs could be taken for one
-        (args.out / name).unlink(missing_ok=True)
-    settings = json.dumps(_settings(plan, args), indent=2, default=str)
-    (args.out / "settings.json").write_text(settings + "\n", "utf-8")
-
+    require_writable(args.out)
     with attempt(str(args.folder)) as working:
         tables = _analyse(plan, args)
     if working.error:
         return 1
-    with attempt(str(args.folder)) as drawing:
-        notes = list(dict.fromkeys(checking.warnings + working.warnings))
-        print(printable(f"Open {_write_page(plan, args, tables, notes)}"))
-    return int(bool(drawing.error))
+    with all_or_nothing(args.out, _OUTPUTS) as folder:
+        _write(folder, plan, tables, args, list(dict.fromkeys(checking.warnings + working.warnings)))
+    print(printable(f"Open {args.out / 'index.html'}"))
+    return 0
 
 
-def _write_page(
-    plan: _Plan, args: argparse.Namespace, tables: dict[str, pd.DataFrame], notes: list[str]
-) -> Path:
+def _write(
+    folder: Path, plan: _Plan, tables: dict[str, pd.DataFrame], args: argparse.Namespace, notes: list[str]
+) -> None:
+    settings = _settings(plan, args)
+    (folder / "settings.json").write_text(json.dumps(settings, indent=2, default=str) + "\n", "utf-8")
+    joblib.dump(plan.pipe, folder / "model.joblib")
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv", digits=10)
     matplotlib.use("Agg")
-    given = {name: value for name, value in _arguments(args).items() if value is not None}
-    flags = {f"--{name}": " ".join(map(str, np.ravel(value))) for name, value in given.items()}
-    return write_study_page(
-        args.out / "index.html",
+    shown = {
+        f"--{name}": " ".join(map(str, np.ravel(value)))
+        for name, value in settings["arguments"].items()
+        if value is not None
+    }
+    write_study_page(
+        folder / "index.html",
         **{name: table for name, table in tables.items() if name != "subjects"},
         by=args.compare,
         title=f"{args.command.capitalize()} of {args.folder.resolve().name}",
         notes=notes,
-        settings=flags | {name: repr(step) for name, step in plan.pipe.steps},
+        settings=shown | {name: repr(step) for name, step in plan.pipe.steps},
     )
 
 
@@ -137,24 +141,20 @@ def _settings(plan: _Plan, args: argparse.Namespace) -> dict[str, Any]:
 
 def _analyse(plan: _Plan, args: argparse.Namespace) -> dict[str, pd.DataFrame]:
     pipe, recordings, tables = plan.pipe, plan.recordings, {}
-
-    def keep(name: str, table: pd.DataFrame) -> None:
-        tables[name] = table
-        write_csv(table, args.out / f"{name}.csv", digits=10)
-
     _fit(pipe, recordings)
-    joblib.dump(pipe, args.out / "model.joblib")
     tmin, tmax = args.window or (None, None)
-    keep("summary", study.summarize(pipe, plan.rows, tmin=tmin, tmax=tmax, verbose=True))
-    keep("subjects", study.pool_rows(tables["summary"], ["subject", args.compare or "subject"]))
+    tables["summary"] = study.summarize(pipe, plan.rows, tmin=tmin, tmax=tmax, verbose=True)
+    tables["subjects"] = study.pool_rows(tables["summary"], ["subject", args.compare or "subject"])
     if plan.test:
-        keep("comparison", study.compare(tables["summary"], statistics=_STATISTICS, **plan.test))
-    keep("spectra", study.state_spectra(pipe, recordings, verbose=True))
-    keep("maps", study.state_maps(pipe, recordings, verbose=True))
+        tables["comparison"] = study.compare(tables["summary"], statistics=_STATISTICS, **plan.test)
+    tables["spectra"] = study.state_spectra(pipe, recordings, verbose=True)
+    tables["maps"] = study.state_maps(pipe, recordings, verbose=True)
     if args.event:
         start, stop = args.window or (0, min(plan.rows["duration"].median(), _LONGEST_TRIAL))
         window = min(start, 0) - _MARGIN, stop + _MARGIN
-        keep("events", study.around_events(pipe, plan.rows, *window, by=["subject", "event"], verbose=True))
+        tables["events"] = study.around_events(
+            pipe, plan.rows, *window, by=["subject", "event"], verbose=True
+        )
 
     seconds = tables["summary"].groupby("subject")["labelled_seconds"].sum()
     usable = recordings[recordings["subject"].isin(seconds.index[seconds > 0])]
@@ -162,10 +162,10 @@ def _analyse(plan: _Plan, args: argparse.Namespace) -> dict[str, pd.DataFrame]:
     if has_several:
         with _quiet_about_little_data():
             own = study.refit_each(pipe, usable, verbose=True)
-        keep("own_maps", study.state_maps(own, usable, verbose=True))
+        tables["own_maps"] = study.state_maps(own, usable, verbose=True)
     if args.stability:
         repeats = {"n_seeds": args.stability, "n_splits": args.stability * has_several}
-        keep("stability", study.stability(pipe, usable, **repeats, random_state=args.seed, verbose=True))
+        tables["stability"] = study.stability(pipe, usable, **repeats, random_state=args.seed, verbose=True)
     return tables
 
 

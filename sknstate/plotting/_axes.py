@@ -45,6 +45,16 @@ def get_axes_grid(
     return list(grid.flat[:count])
 
 
+def literal(name: Any) -> str:
+    """Spell a name from the data so that a figure shows it as it is.
+
+    Matplotlib reads dollars as a formula, fails on a byte that no encoding claimed, and leaves a name that
+    starts with an underscore out of a legend.
+    """
+    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name)).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
 def sample_times(facts: Facts, n_times: int, sfreq: float | None, tmin: float | None) -> tuple[Array, float]:
     """Give the samples' times in seconds, and their rate, from the `facts` or else from the arguments."""
     sfreq = resolve_sfreq(sfreq, facts.sfreq)
@@ -100,6 +110,7 @@ def draw_topomaps(maps: Array, channels: Any, titles: Sequence[str], ax: Any = N
         info = _standard_info(known.ch_names)
     else:
         info = channels if isinstance(channels, mne.Info) else _placed_info(known.positions)
+    info = _off_any_circle(info)
     if len(info["ch_names"]) != maps.shape[1]:
         raise ValueError(f"The maps have {maps.shape[1]} channels, but {len(info['ch_names'])} are named.")
     axes = get_axes_grid(ax, len(maps), n_columns=6, size=(2.2, 2.4))
@@ -109,6 +120,14 @@ def draw_topomaps(maps: Array, channels: Any, titles: Sequence[str], ax: Any = N
         panel.set_title(title, fontsize="medium")
     axes[0].figure.colorbar(image, ax=axes, shrink=0.7, label="Weight (share of peak)")
     return axes
+
+
+def _off_any_circle(info: Any) -> Any:
+    """Move the electrodes by microns: those of a small, symmetric cap could not be triangulated."""
+    info, generator = info.copy(), np.random.default_rng(0)
+    for channel in info["chs"]:
+        channel["loc"][:3] += generator.normal(0, 1e-6, 3)
+    return info
 
 
 def _placed_info(positions: Array) -> Any:

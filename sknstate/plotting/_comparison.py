@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._axes import get_axes_grid
+from ._axes import get_axes_grid, literal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ def plot_comparison(comparison: ModelComparison, *, ax: Any = None) -> list[Axes
     axes = get_axes_grid(ax, len(comparison.higher_is_better), n_columns=3, size=size, sharey=True)
     for panel, (metric, is_higher) in zip(axes, comparison.higher_is_better.items(), strict=True):
         _draw_metric(panel, summary[summary["metric"] == metric], models)
-        panel.set_xlabel(_AXIS_LABELS.get(metric, metric))
+        panel.set_xlabel(_AXIS_LABELS.get(metric, literal(metric)))
         panel.set_title("Higher is better" if is_higher else "Lower is better", fontsize="medium")
     axes[-1].legend(title="Training data", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return axes
@@ -60,7 +60,7 @@ def _draw_metric(ax: Axes, summary: pd.DataFrame, models: list[str]) -> None:
         ax.errorbar(
             rows["mean"], np.arange(len(models)) + shift, xerr=rows["std"], fmt="o", ms=4, label=label
         )
-    ax.set_yticks(range(len(models)), models)
+    ax.set_yticks(range(len(models)), list(map(literal, models)))
     ax.set_ylim(len(models) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=5)
     ax.grid(axis="x", alpha=0.3)

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.sequences import UNLABELLED, check_sequences
 from .._core.typing import Array, SignalsLike
 from .._core.validation import validate_signals
-from ._axes import get_axes, get_axes_grid, one_trial
+from ._axes import get_axes, get_axes_grid, literal, one_trial
 from ._gtm import draw_nodes, plane_positions
 
 if TYPE_CHECKING:
@@ -178,4 +178,4 @@ def _squared(unit: str) -> tuple[float, str]:
 
 
 def _group_name(name: Any) -> str:
-    return "All trials" if name == "all" else f"Subgroup {name}"
+    return "All trials" if name == "all" else f"Subgroup {literal(name)}"

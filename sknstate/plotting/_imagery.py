@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.validation import check_labels, validate_features
 from ..imagery import CSPTransformer, GMMDimClassifier
-from ._axes import draw_topomaps, get_axes_grid, scalp_channels
+from ._axes import draw_topomaps, get_axes_grid, literal, scalp_channels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ def plot_patterns(model: CSPTransformer, ch_names: Any = None, *, ax: Any = None
     """
     check_is_fitted(model)
     titles = [
-        f"Pattern {index}\n{shares.max():.0%} of variance: {model.classes_[shares.argmax()]}"
+        f"Pattern {index}\n{shares.max():.0%} of variance: {literal(model.classes_[shares.argmax()])}"
         for index, shares in enumerate(model.variance_shares_)
     ]
     return draw_topomaps(model.patterns_, scalp_channels(model, ch_names), titles, ax)
@@ -80,7 +80,7 @@ def plot_feature_mixtures(
                 array[code, used, : model.n_components_[code, used]] for array in parameters
             )
             densities = weights * stats.norm.pdf(grid[:, None], means, np.sqrt(variances))
-            panel.plot(grid, densities.sum(axis=1), color=colour, label=str(label))
+            panel.plot(grid, densities.sum(axis=1), color=colour, label=literal(label))
             panel.plot(grid, densities, color=colour, linestyle=":", linewidth=1)
         panel.set(xlabel=f"Feature {column}", ylabel="Probability density")
     axes[0].legend(title="Class")

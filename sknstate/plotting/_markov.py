@@ -13,7 +13,7 @@ from .._core.parameters import check_integer
 from .._core.sequences import UNLABELLED, check_sequences
 from .._core.typing import Array, SignalsLike
 from .._core.validation import check_signals
-from ._axes import get_axes, get_axes_grid, sample_times, with_gaps
+from ._axes import get_axes, get_axes_grid, literal, sample_times, with_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,7 @@ def plot_states(
     if y is not None:
         edges = np.cumsum([0, *np.bincount(codes)]) - 0.5
         ax.hlines(edges[1:-1], tmin, tmax, color="white", linewidth=2)
-        ax.set_yticks((edges[:-1] + edges[1:]) / 2, [str(name) for name in classes])
+        ax.set_yticks((edges[:-1] + edges[1:]) / 2, list(map(literal, classes)))
     return ax
 
 
@@ -127,7 +127,7 @@ def plot_trajectories(
             panel.plot(*line, color=f"C{codes[trial]}", linewidth=0.5, alpha=0.25)
         for code, name in enumerate(classes):
             panel.plot(
-                times, table[codes == code, factor].mean(axis=0), f"C{code}", linewidth=2, label=str(name)
+                times, table[codes == code, factor].mean(axis=0), f"C{code}", linewidth=2, label=literal(name)
             )
         panel.set(xlabel="Time (s)", ylabel=f"Factor {factor} ({unit})", xmargin=0)
     if y is not None:

@@ -16,6 +16,7 @@ from ._axes import (
     draw_topomaps,
     get_axes,
     get_axes_grid,
+    literal,
     one_trial,
     sample_times,
     scalp_channels,
@@ -116,7 +117,7 @@ def plot_field_power(
         ax.fill_between(fine_times, fine_power, where=np.repeat(states == state, 3), fc=color, label=name)
     ax.plot(*with_gaps(np.array([times[shown], power]), marks.breaks), color="black", linewidth=0.6)
     shade_spans(ax, times[shown], marks.spans)
-    ax.set(xlabel="Time (s)", ylabel=f"Global field power ({'µV' if unit == 'V' else unit})")
+    ax.set(xlabel="Time (s)", ylabel=f"Global field power ({'µV' if unit == 'V' else literal(unit)})")
     ax.set(xlim=fine_times[[0, -1]], ylim=(0, None))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
@@ -148,7 +149,7 @@ def plot_discriminant_power(model: DiscriminantWindow, *, ax: Any = None) -> lis
         start, stop = model.block_times_[block : block + 2]
         panel.set(title=f"{start:.3g} to {stop:.3g} s", xlabel="Frequency (Hz)")
         panel.set_xticks(range(n_frequencies), [f"{hertz:g}" for hertz in model.frequencies_])
-        panel.set_yticks(range(n_channels), list(map(str, names)), fontsize="x-small")
+        panel.set_yticks(range(n_channels), list(map(literal, names)), fontsize="x-small")
         for label, is_motor in zip(panel.get_yticklabels(), model.motor_area_, strict=True):
             label.set(fontweight="bold" if is_motor else "normal", color="black" if is_motor else "0.4")
         if model.channel_ is not None and np.isclose(start, model.window_[0]):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._core.tables import require_columns
 from ..study import pool_rows
-from ._axes import get_axes, get_axes_grid
+from ._axes import get_axes, get_axes_grid, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,11 +33,6 @@ def state_color(state: int, n_states: int) -> Any:
     from matplotlib import colormaps
 
     return f"C{state}" if n_states <= 10 else colormaps["turbo"]((state + 0.5) / n_states)
-
-
-def literal(name: Any) -> str:
-    """Keep a name from a file from being read as a formula."""
-    return str(name).replace("$", r"\$")
 
 
 def side_legend(ax: Axes, title: str | None = None) -> None:

@@ -11,8 +11,8 @@ from .._core.facts import Facts
 from .._core.positions import complete_positions
 from .._core.sequences import divide
 from .._core.tables import require_columns
-from ._axes import draw_topomaps, get_axes, get_axes_grid
-from ._study import literal, name_ticks, side_legend, state_color
+from ._axes import draw_topomaps, get_axes, get_axes_grid, literal
+from ._study import name_ticks, side_legend, state_color
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
