@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
+from .._core.signals import kernel_array
 from .._core.typing import Array
+from .._kernels.transitions import count_moves, log_dirichlet, most_probable
 from ._blockwise import BlockwiseChain
 from ._timeline import LONG_GAP, Gaps, TimelineBlocks
 
@@ -48,6 +49,8 @@ class Chain:
 
     def joint(self) -> tuple[Array, Array]:
         """Return the start and transitions of the one chain that never leaves the cluster it starts in."""
+        if len(self.weights) == 1:
+            return self.startprob[0], self.transmat[0]
         return (self.weights[:, np.newaxis] * self.startprob).ravel(), _block_diagonal(self.transmat)
 
     def restart(self) -> Array:
@@ -68,29 +71,30 @@ class Chain:
 
     def log_prior(self, rules: ChainRules) -> float:
         """Return the log-density of the Dirichlet prior, up to a constant."""
-        weights, start, transition = self._pseudocounts(rules)
-        total = xlogy(weights, self.weights).sum() + xlogy(start, self.startprob).sum()
-        return total + xlogy(transition, self.transmat).sum() if rules.has_memory else total
+        learned = self.weights, self.startprob, self.transmat
+        return log_dirichlet(
+            *map(kernel_array, learned), rules.pseudocount, rules.stickiness, rules.has_memory
+        )
 
     def updated(self, rules: ChainRules, starts: Array, restarts: Array, moves: Array) -> "Chain":
         """Return the most probable parameters, given the counts of the joint chain."""
         shape = self.startprob.shape
-        clusters = np.arange(shape[0])
-        moves = moves.reshape(shape + shape)[clusters, :, clusters]
-        weight_prior, start_prior, transition_prior = self._pseudocounts(rules)
+        moves = moves.reshape(shape + shape).diagonal(axis1=0, axis2=2).transpose(2, 0, 1)
 
-        def best(name: str, counts: Array) -> Array:
-            old, totals = getattr(self, name), counts.sum(axis=-1, keepdims=True)
-            return old if name in rules.fixed else np.divide(counts, totals, out=old.copy(), where=totals > 0)
+        def best(name: str, counts: Array, stickiness: float = 0.0) -> Array:
+            old = getattr(self, name)
+            if name in rules.fixed:
+                return old
+            rows = kernel_array(old).reshape(-1, old.shape[-1])
+            counts = kernel_array(counts).reshape(rows.shape)
+            return most_probable(rows, counts, rules.pseudocount, stickiness).reshape(old.shape)
 
-        weights = best("weights", starts.reshape(shape).sum(axis=1) + weight_prior)
+        weights = best("weights", starts.reshape(shape).sum(axis=1)) if shape[0] > 1 else self.weights
         starts = (starts + restarts).reshape(shape)
         if not rules.has_memory:
-            start = best("startprob", starts + moves.sum(axis=1) + start_prior)
+            start = best("startprob", starts + moves.sum(axis=1))
             return Chain(weights, start, _repeat_rows(start))
-        return Chain(
-            weights, best("startprob", starts + start_prior), best("transmat", moves + transition_prior)
-        )
+        return Chain(weights, best("startprob", starts), best("transmat", moves, rules.stickiness))
 
     def reordered(self, clusters: Array, states: Array) -> "Chain":
         """Take the `clusters`, and of each the states in its row of `states`."""
@@ -105,29 +109,11 @@ class Chain:
             int((np.count_nonzero(getattr(self, name), axis=-1) - 1).sum()) for name in names - rules.fixed
         )
 
-    def _pseudocounts(self, rules: ChainRules) -> tuple[Array, Array, Array]:
-        # What the starting values bar stays barred.
-        return (
-            rules.pseudocount * (self.weights > 0),
-            rules.pseudocount * (self.startprob > 0),
-            (rules.pseudocount + rules.stickiness * np.eye(self.transmat.shape[1])) * (self.transmat > 0),
-        )
-
 
 def count_path(path: Array, blocks: TimelineBlocks, n_states: int) -> tuple[Array, Array, Array]:
     """Count a path's starts, restarts and transitions, where it was seen. None crosses an edge or a gap."""
-    rows = np.arange(len(path)) if blocks.unseen is None else np.flatnonzero(~blocks.unseen)
-    opens_sequence, opens_piece = (
-        np.diff(bounds.searchsorted(rows, "right"), prepend=0) > 0
-        for bounds in (blocks.bounds, blocks.signals.bounds)
-    )
-    path = path[rows]
-    pairs = (path[:-1] * n_states + path[1:])[(np.diff(rows) == 1) & ~opens_piece[1:]]
-    return (
-        np.bincount(path[opens_sequence], minlength=n_states),
-        np.bincount(path[opens_piece & ~opens_sequence], minlength=n_states),
-        np.bincount(pairs, minlength=n_states**2).reshape(n_states, n_states),
-    )
+    unseen = np.zeros(len(path), dtype=bool) if blocks.unseen is None else blocks.unseen
+    return count_moves(path, unseen, blocks.bounds, blocks.signals.bounds, n_states)
 
 
 def _repeat_rows(start: Array) -> Array:
@@ -136,8 +122,6 @@ def _repeat_rows(start: Array) -> Array:
 
 def _block_diagonal(matrices: Array) -> Array:
     n_clusters, n_states, _ = matrices.shape
-    if n_clusters == 1:
-        return matrices[0]
     joint, clusters = np.zeros((n_clusters, n_states, n_clusters, n_states)), np.arange(n_clusters)
     joint[clusters, :, clusters] = matrices
     return joint.reshape(n_clusters * n_states, -1)

@@ -94,9 +94,9 @@ class Blocks:
         self.slices = block_slices(self.bounds, max_rows)
         work_bytes = 8 * max_rows * (signals.n_channels + width)
         n_values = bytes_to_keep(signals, work_bytes) // 8 if keep and not signals.on_disk else 0
-        self._n_kept_values = min(
-            n_values, (signals.n_samples + self.n_past * len(self)) * signals.n_channels
-        )
+        self._n_kept_values = min(n_values, signals.n_samples * signals.n_channels)
+        if n_values:
+            self._n_kept_values += self.n_past * len(self) * signals.n_channels
         self._kept: dict[int, Array] = {}
         self._claimed: set[int] = set()
         self._lock = threading.Lock()
@@ -139,7 +139,9 @@ class Blocks:
     @cached_property
     def _store(self) -> Array:
         # One allocation for all blocks: a large one gets huge pages, which are much quicker to fill.
-        return np.empty(self._n_kept_values)
+        # It begins on a cache line, or every vector load would straddle two.
+        memory = np.empty(self._n_kept_values + 8)
+        return memory[-memory.ctypes.data // 8 % 8 :]
 
     def _claim(self, index: int) -> Array | None:
         """Return the memory to keep a block in; None if there is none, or another thread is filling it."""

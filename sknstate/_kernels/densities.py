@@ -31,7 +31,7 @@ def low_rank_densities(
     n_states, n_times = len(means), block.shape[1]
     n_factors = len(projectors) // n_states
     table = np.empty((n_states, n_times))
-    distances, factors = np.empty((n_states, TILE)), np.empty((len(projectors), TILE))
+    distances, factors = empty_lanes(n_states, TILE), empty_lanes(len(projectors), TILE)
     for start in range(0, n_times, TILE):
         time = min(start, n_times - TILE)
         _measure(means, weights, block, time, distances)
@@ -59,26 +59,44 @@ def own_past_densities(
     table, projections = np.empty((n_states, n_times)), np.empty((n_states, n_factors, n_times))
     errors0, errors1 = empty_lanes(n_channels, TILE), empty_lanes(n_channels, TILE)
     factors, zeros = empty_lanes(n_factors, TILE), np.zeros(n_factors)
+    # Two states at a time, with all that they need for a channel side by side. The first two lags, which are
+    # mostly all, have a loop of known length.
+    terms = np.zeros(((n_states + 1) // 2, n_channels, 4 + 2 * max(n_lags, 2)))
+    for slot in range(2 * len(terms)):
+        state, pair, side = min(slot, n_states - 1), slot // 2, slot % 2
+        for channel in range(n_channels):
+            terms[pair, channel, side], terms[pair, channel, 2 + side] = (
+                means[state, channel],
+                weights[state, channel],
+            )
+            for lag in range(n_lags):
+                terms[pair, channel, 4 + 2 * lag + side] = coefs[state, lag, channel]
     for start in range(0, n_times, TILE):
         time = min(start, n_times - TILE)
         now = time + n_lags
-        for first in range(0, n_states, 2):
-            second = min(first + 1, n_states - 1)
+        for pair in range(len(terms)):
+            first, second = 2 * pair, min(2 * pair + 1, n_states - 1)
             early_sum0, late_sum0, early_sum1, late_sum1 = fill(0.0), fill(0.0), fill(0.0), fill(0.0)
             for channel in range(n_channels):
-                prefetch(block, channel, now + _AHEAD + first % 4 // 2 * WIDTH)
+                prefetch(block, channel, now + _AHEAD + pair % 2 * WIDTH)
                 early, late = load(block, channel, now), load(block, channel, now + WIDTH)
-                early0, late0 = early - means[first, channel], late - means[first, channel]
-                early1, late1 = early - means[second, channel], late - means[second, channel]
-                for lag in range(n_lags):
+                early0, late0 = early - terms[pair, channel, 0], late - terms[pair, channel, 0]
+                early1, late1 = early - terms[pair, channel, 1], late - terms[pair, channel, 1]
+                for lag in range(2):
+                    then = now - min(lag + 1, n_lags)
+                    early, late = load(block, channel, then), load(block, channel, then + WIDTH)
+                    coef0, coef1 = terms[pair, channel, 4 + 2 * lag], terms[pair, channel, 5 + 2 * lag]
+                    early0, late0 = early0 - coef0 * early, late0 - coef0 * late
+                    early1, late1 = early1 - coef1 * early, late1 - coef1 * late
+                for lag in range(2, n_lags):
                     early, late = (
                         load(block, channel, now - lag - 1),
                         load(block, channel, now - lag - 1 + WIDTH),
                     )
-                    coef0, coef1 = coefs[first, lag, channel], coefs[second, lag, channel]
+                    coef0, coef1 = terms[pair, channel, 4 + 2 * lag], terms[pair, channel, 5 + 2 * lag]
                     early0, late0 = early0 - coef0 * early, late0 - coef0 * late
                     early1, late1 = early1 - coef1 * early, late1 - coef1 * late
-                weight0, weight1 = weights[first, channel], weights[second, channel]
+                weight0, weight1 = terms[pair, channel, 2], terms[pair, channel, 3]
                 early_sum0, late_sum0 = (
                     early_sum0 + weight0 * early0 * early0,
                     late_sum0 + weight0 * late0 * late0,
@@ -115,7 +133,7 @@ def dense_densities(block: Floats, whiteners: Floats, white_means: Floats, const
     """
     (n_matrices, n_tied, n_channels), n_times = white_means.shape, block.shape[1]
     table = np.empty((n_matrices * n_tied, n_times))
-    white, zeros = np.empty((n_channels, TILE)), np.zeros(n_channels)
+    white, zeros = empty_lanes(n_channels, TILE), np.zeros(n_channels)
     for matrix in range(n_matrices):
         whitener = whiteners[matrix]
         for start in range(0, n_times, TILE):
@@ -136,7 +154,7 @@ def dense_densities(block: Floats, whiteners: Floats, white_means: Floats, const
 def project(matrix: Floats, offsets: Floats, block: Floats) -> Floats:
     """Return matrix @ block less an offset for each row. For a few rows this is quicker than BLAS."""
     n_times = block.shape[1]
-    projected, tile = np.empty((len(matrix), n_times)), np.empty((len(matrix), TILE))
+    projected, tile = np.empty((len(matrix), n_times)), empty_lanes(len(matrix), TILE)
     for start in range(0, n_times, TILE):
         time = min(start, n_times - TILE)
         _project(matrix, offsets, block, time, tile, False)

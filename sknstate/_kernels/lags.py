@@ -7,7 +7,7 @@ first.
 import numpy as np
 
 from .compile import kernel
-from .lanes import WIDTH, Floats, anywhere, empty_lanes, fill, load, store, total
+from .lanes import WIDTH, Floats, Lanes, anywhere, empty_lanes, fill, load, prefetch, store, total
 
 # Time points with less weight than this add nothing to a sum, and are most of them.
 _NEGLIGIBLE = 1e-16
@@ -55,27 +55,33 @@ def lagged_moments(block: Floats, weights: Floats, factors: Floats) -> tuple[Flo
                     for j0 in range(0, n_lags + 1 if is_factor else i0 + 1, 3):
                         j1, j2 = min(j0 + 1, n_lags), min(j0 + 2, n_lags)
                         m0 = m1 = m2 = s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = fill(0.0)
-                        for index in range(counts[state]):
-                            now, at = times[state, index] + n_lags, index * WIDTH
-                            x0, x1 = load(block, channel, now - j0), load(block, channel, now - j1)
-                            x2, weight = load(block, channel, now - j2), load(packed, row, at)
-                            if is_factor:
-                                y0, y1 = (
-                                    load(packed, row + i0 - n_lags, at),
-                                    load(packed, row + i1 - n_lags, at),
-                                )
-                                y2 = load(packed, row + i2 - n_lags, at)
-                            elif i0 == j0:
+                        if i0 == j0:
+                            for index in range(counts[state]):
+                                now, weight = times[state, index] + n_lags, load(packed, row, index * WIDTH)
+                                prefetch(block, channel + 1, now)
+                                x0, x1, x2 = _three(block, channel, now - j0, now - j1, now - j2)
                                 y0, y1, y2 = weight * x0, weight * x1, weight * x2
-                            else:
-                                y0, y1 = (
-                                    weight * load(block, channel, now - i0),
-                                    weight * load(block, channel, now - i1),
-                                )
-                                y2 = weight * load(block, channel, now - i2)
-                            m0, s00, s01, s02 = m0 + y0, s00 + y0 * x0, s01 + y0 * x1, s02 + y0 * x2
-                            m1, s10, s11, s12 = m1 + y1, s10 + y1 * x0, s11 + y1 * x1, s12 + y1 * x2
-                            m2, s20, s21, s22 = m2 + y2, s20 + y2 * x0, s21 + y2 * x1, s22 + y2 * x2
+                                m0, s00 = m0 + y0, s00 + y0 * x0
+                                m1, s10, s11 = m1 + y1, s10 + y1 * x0, s11 + y1 * x1
+                                m2, s20, s21, s22 = m2 + y2, s20 + y2 * x0, s21 + y2 * x1, s22 + y2 * x2
+                            s01, s02, s12 = s10, s20, s21
+                        else:
+                            for index in range(counts[state]):
+                                now, at = times[state, index] + n_lags, index * WIDTH
+                                x0, x1, x2 = _three(block, channel, now - j0, now - j1, now - j2)
+                                if is_factor:
+                                    y0, y1 = (
+                                        load(packed, row + i0 - n_lags, at),
+                                        load(packed, row + i1 - n_lags, at),
+                                    )
+                                    y2 = load(packed, row + i2 - n_lags, at)
+                                else:
+                                    weight = load(packed, row, at)
+                                    y0, y1, y2 = _three(block, channel, now - i0, now - i1, now - i2)
+                                    y0, y1, y2 = weight * y0, weight * y1, weight * y2
+                                m0, s00, s01, s02 = m0 + y0, s00 + y0 * x0, s01 + y0 * x1, s02 + y0 * x2
+                                m1, s10, s11, s12 = m1 + y1, s10 + y1 * x0, s11 + y1 * x1, s12 + y1 * x2
+                                m2, s20, s21, s22 = m2 + y2, s20 + y2 * x0, s21 + y2 * x1, s22 + y2 * x2
                         for i, m, s0, s1, s2 in (
                             (i0, m0, s00, s01, s02),
                             (i1, m1, s10, s11, s12),
@@ -87,6 +93,11 @@ def lagged_moments(block: Floats, weights: Floats, factors: Floats) -> tuple[Flo
                                 if not is_factor:
                                     products[state, channel, j, i] = product
     return sums, products
+
+
+@kernel
+def _three(block: Floats, row: int, first: int, second: int, third: int) -> tuple[Lanes, Lanes, Lanes]:
+    return load(block, row, first), load(block, row, second), load(block, row, third)
 
 
 @kernel

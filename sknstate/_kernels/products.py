@@ -3,8 +3,6 @@
 With so few rows, BLAS spends most of its time packing. Here tiles of 4 x 3 sums stay in registers.
 """
 
-import math
-
 import numpy as np
 
 from .compile import kernel
@@ -14,6 +12,8 @@ from .lanes import WIDTH, Floats, empty_lanes, fill, load, prefetch, store, tota
 _CHUNK = 512
 # Time points with less weight than this add nothing to a scatter matrix, and are most of them.
 _NEGLIGIBLE = 1e-16
+# Posteriors near one differ by this much through rounding alone.
+_ROUNDING = 1e-14
 
 
 @kernel
@@ -34,35 +34,81 @@ def row_products(left: Floats, right: Floats) -> Floats:
 
 @kernel
 def weighted_scatter(block: Floats, weights: Floats, scatter: Floats) -> None:
-    """Fill `scatter` with the sum of weights[t] x x' over the columns x of `block`.
-
-    If the block has more columns than there are weights, its first ones are the past, and each x is a column
-    followed by that many before it.
-    """
-    n_times = len(weights)
-    n_lags = block.shape[1] - n_times
-    n_rows = (n_lags + 1) * len(block)
-    times, roots = np.empty(_CHUNK, dtype=np.uintp), np.empty(_CHUNK)
-    chunk, sums = empty_lanes(n_rows, _CHUNK + WIDTH), np.zeros((n_rows + 3, n_rows + 2))
-    count = 0
-    for time in range(n_times):
-        if weights[time] > _NEGLIGIBLE:
-            times[count], roots[count] = time, math.sqrt(weights[time])
-            count += 1
-        if count == _CHUNK or time == n_times - 1:
-            n_padded = count + -count % WIDTH
-            for channel in range(len(block)):
-                for lag in range(n_lags + 1):
-                    row, shift = lag * len(block) + channel, np.uintp(n_lags - lag)
-                    for index in range(count):
-                        chunk[row, index] = roots[index] * block[channel, times[index] + shift]
-                    for index in range(count, n_padded):
-                        chunk[row, index] = 0.0
-            _add_products(chunk, chunk, 0, n_padded, True, sums, chunk, 0)
-            count = 0
-    for i in range(n_rows):
+    """Fill `scatter` with the sum of weights[t] x x' over the columns x of `block`."""
+    sums = _stacked_products(block, weights, 1, 1, _NEGLIGIBLE)
+    for i in range(len(block)):
         for j in range(i + 1):
             scatter[i, j] = scatter[j, i] = sums[i, j]
+
+
+@kernel
+def lagged_scatter(block: Floats, weights: Floats, scatter: Floats) -> None:
+    """Fill `scatter` with the sum of weights[t] y y', where y is a column followed by the n_lags before it.
+
+    The block's first n_lags columns have no weight. Moving both lags on by one only moves the weights, so all
+    but the first column of matrices need the time points at which the weights change.
+    """
+    n_channels, n_times = len(block), len(weights)
+    n_lags, changes = block.shape[1] - n_times, np.empty(n_times + 1)
+    for time in range(n_times + 1):
+        changes[time] = (weights[time] if time < n_times else 0.0) - (weights[time - 1] if time else 0.0)
+    first = _stacked_products(block, weights, n_lags + 1, 1, _NEGLIGIBLE)
+    steps = _stacked_products(block, changes, n_lags, n_lags, _ROUNDING)
+    for i in range(len(scatter)):
+        for j in range(min(i + 1, n_channels)):
+            scatter[i, j] = first[i, j]
+        for j in range(i + 1 - n_channels):
+            scatter[i, j + n_channels] = scatter[i - n_channels, j] + steps[i - n_channels, j]
+    for i in range(len(scatter)):
+        for j in range(i):
+            scatter[j, i] = scatter[i, j]
+
+
+@kernel
+def _stacked_products(block: Floats, weights: Floats, n_left: int, n_right: int, negligible: float) -> Floats:
+    """Return, on and below the diagonal, the weighted products of `n_left` lags with the first `n_right`.
+
+    The block begins with ``n_left - 1`` columns that have no weight. The time points that have any are copied
+    side by side, up to a lane of consecutive ones at once.
+    """
+    n_channels, n_times, size = len(block), len(weights), _CHUNK if n_left == 1 else _CHUNK // 2
+    left, right = (
+        empty_lanes(n_left * n_channels, size + 3 * WIDTH),
+        empty_lanes(n_right * n_channels, size + 3 * WIDTH),
+    )
+    sums, own = np.zeros((len(left) + 3, len(right) + 2)), np.empty(size + 3 * WIDTH)
+    times, places = np.empty(size + 1, dtype=np.int64), np.zeros(size + 2, dtype=np.int64)
+    time = 0
+    while time < n_times:
+        n_runs = count = 0
+        while time < n_times and count < size:
+            if abs(weights[time]) > negligible:
+                if (
+                    not n_runs
+                    or count - places[n_runs - 1] == WIDTH
+                    or time - times[n_runs - 1] != count - places[n_runs - 1]
+                ):
+                    times[n_runs], places[n_runs] = time, count
+                    n_runs += 1
+                own[count] = weights[time]
+                count += 1
+            time += 1
+        store(fill(0.0), own, count)
+        for channel in range(n_channels):
+            for lag in range(n_left):
+                row, shift = lag * n_channels + channel, n_left - 1 - lag
+                for run in range(n_runs):
+                    if times[run] + WIDTH <= n_times:
+                        store(load(block, channel, times[run] + shift), left, row, places[run])
+                    else:
+                        for lane in range(n_times - times[run]):
+                            left[row, places[run] + lane] = block[channel, times[run] + shift + lane]
+                store(fill(0.0), left, row, count)
+                if lag < n_right:
+                    for index in range(0, count, WIDTH):
+                        store(load(own, index) * load(left, row, index), right, row, index)
+        _add_products(left, right, 0, count, True, sums, right, 3)
+    return sums
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.typing import Array
 from ..._kernels.lags import own_residuals
-from ..._kernels.products import row_products, weighted_scatter
+from ..._kernels.products import lagged_scatter, row_products
 from ._gaussian import Gaussian, Memoryless
 from ._protocol import EMPTY, Emission, Parameter, Rules, Span
 from ._wrapper import Wrapper
@@ -51,7 +51,7 @@ class Lagged(Wrapper[Inner], Gaussian):
         (n_states, n_times), size = weights.shape, (self.order + 1) * len(block)
         scatters = np.empty((n_states, size, size))
         for scatter, own in zip(scatters, weights, strict=True):
-            weighted_scatter(block, own, scatter)
+            lagged_scatter(block, own, scatter)
         shifted = np.zeros((n_states, self.order + 1, block.shape[1]))
         for lag in range(self.order + 1):
             shifted[:, lag, self.order - lag :][:, :n_times] = weights

@@ -1,8 +1,8 @@
 """Gaussian states whose covariance is a diagonal plus a few factors; with no factors, diagonal states."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,6 +16,8 @@ from ..._kernels.leave_out import low_rank_errors
 from ..._kernels.products import row_products
 from ._gaussian import Memoryless
 from ._protocol import EMPTY, Parameter, Rules, Span
+
+_identity = cache(np.eye)
 
 
 class Woodbury(NamedTuple):
@@ -83,7 +85,9 @@ class LowRank(Memoryless):
         mass, sums, *spread = statistics
         means = self.means if self.is_midway else self.best_means(rules, mass, sums)
         if not spread:
-            return replace(self.at(means=means), is_midway=True)
+            moved = self.at(means=means).midway()
+            vars(moved).update(noise=self.noise, woodbury=self.woodbury)  # these do not depend on the means
+            return moved
         deviations = sums - mass[:, np.newaxis] * means
         squares = spread[0] - (sums + deviations) * means
         if not self.n_factors:
@@ -112,7 +116,7 @@ class LowRank(Memoryless):
             squares, occupancy = squares + prior_squares, occupancy + rules.shrinkage
             crossed, scatter = crossed + prior_crossed, scatter + prior_crossed @ projectors.mT
         counts = np.maximum(occupancy, EMPTY)[:, np.newaxis, np.newaxis]
-        moments = np.eye(self.n_factors) + scatter / counts
+        moments = _identity(self.n_factors) + scatter / counts
         if not self.n_factors or "components" in rules.fixed:
             loadings = self.whitened_loadings()
             explained = (loadings * (2 * crossed - counts * moments @ loadings)).sum(axis=1)
@@ -203,8 +207,13 @@ class LowRank(Memoryless):
     def noise(self) -> Array:
         """Each state's noise variance on each channel."""
         stored = self.values[self._noise_name]
-        noise = stored.reshape(len(stored), -1).repeat(len(self.means) // len(stored), axis=0)
-        return noise.repeat(self.means.shape[1], axis=1) if self.noise_form == "spherical" else noise
+        if self.noise_form == "spherical":
+            return stored[:, np.newaxis].repeat(self.means.shape[1], axis=1)
+        return (
+            stored
+            if len(stored) == len(self.means)
+            else stored.repeat(len(self.means) // len(stored), axis=0)
+        )
 
     @property
     def loadings(self) -> Array:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -122,7 +122,11 @@ class Emission(ABC):
 
     def at(self, **values: Array) -> Self:
         """Return the model with these values changed."""
-        return replace(self, values=self.values | values, is_midway=False)
+        return self._holding(self.values | values, is_midway=False)
+
+    def midway(self) -> Self:
+        """Return the model as it is once an update has found the means."""
+        return self._holding(self.values, is_midway=True)
 
     def with_means(self, means: Array) -> Self:
         """Return the model with its states centred on `means`."""
@@ -195,3 +199,11 @@ class Emission(ABC):
         every: list[Emission] = [self, *others]
         names = [name for name, values in self.values.items() if values.ndim]
         return self.at(**{name: np.concatenate([each.values[name] for each in every]) for name in names})
+
+    def _holding(self, values: dict[str, Array], is_midway: bool) -> Self:
+        # As dataclasses.replace, in a fifth of its time: a small fit makes hundreds of these.
+        made, own = object.__new__(type(self)), vars(self)
+        vars(made).update(
+            {name: own[name] for name in self.__dataclass_fields__}, values=values, is_midway=is_midway
+        )
+        return made

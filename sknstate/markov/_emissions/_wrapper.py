@@ -27,7 +27,7 @@ class Wrapper(Emission, Generic[Inner]):
 
     def around(self, core: Emission, **values: Array) -> Self:
         """Return the model with the values of another `core`, and these."""
-        return replace(self, values=self.values | core.values | values, is_midway=core.is_midway)
+        return self._holding(self.values | core.values | values, core.is_midway)
 
     def variances(self) -> Array:
         return self.core.variances()

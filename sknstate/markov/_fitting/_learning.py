@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from ..._core.signals import kernel_array
 from ..._core.threads import sum_threads
 from ..._core.typing import Array
 from .._emissions import Emission, Rules, Span
-from ._outliers import typical_sample
+from ._outliers import typical_sample, without_outliers
 from ._source import ChannelBlocks, LocalSource, Source
 from ._structure import Model, Structure
-
-AnySource = TypeVar("AnySource", bound=Source)
 
 _OPENING_SAMPLE = 4096
 # A direction with less variance than this, in units of the channels', is one that the data lacks.
@@ -33,7 +31,8 @@ class Problem:
 
     @classmethod
     def of(cls, structure: Structure, source: Source) -> "Problem":
-        variance = _typical(structure, source).channel_variance(structure.zero_mean)
+        typical = typical_sample(source) if structure.emission.has_heavy_tails else source
+        variance = typical.channel_variance(structure.zero_mean)
         return cls(structure, source, structure.emission.reference_variance(variance))
 
     def but(self, **changes: Any) -> "Problem":
@@ -85,7 +84,7 @@ class Problem:
             sources[:0] = [sample] * n_steps
         for source in sources:
             # The means are known, so any cycle that would find them is passed over.
-            opening = replace(opening, is_midway=True)
+            opening = opening.midway()
             occupancy, *sums = source.sum(partial(_expect_opening, model, opening))[4:]
             opening = opening.updated(rules, occupancy, sums)
         return replace(model, opening=opening)
@@ -104,7 +103,7 @@ def trial_scores(model: Model, source: LocalSource) -> Array:
 
 def measure_span(structure: Structure, source: LocalSource) -> Span:
     """Count the channels that vary, and the directions in which they do."""
-    blocks = _typical(structure, source).blocks
+    blocks = (without_outliers(source) if structure.emission.has_heavy_tails else source).blocks
 
     def sums(index: int) -> tuple[Array, Array]:
         block = blocks[index]
@@ -121,10 +120,6 @@ def measure_span(structure: Structure, source: LocalSource) -> Span:
     return Span(len(scale), rank) if rank < n_good - 1 else Span(len(mean), len(mean))
 
 
-def _typical(structure: Structure, source: AnySource) -> AnySource | LocalSource:
-    return typical_sample(source) if structure.emission.has_heavy_tails else source
-
-
 def _expect_opening(model: Model, opening: Emission, blocks: ChannelBlocks, n_jobs: int | None) -> list[Any]:
     def statistics(_: int, block: Array, table: Array, states: Array) -> Sequence[Any]:
         weights, present = kernel_array(states.T), kernel_array(block[:, blocks.n_past :])
@@ -135,6 +130,8 @@ def _expect_opening(model: Model, opening: Emission, blocks: ChannelBlocks, n_jo
 
 
 def _expect(model: Model, blocks: ChannelBlocks, n_jobs: int | None) -> list[Any]:
+    """Return the log-likelihood, the chain's three counts, the occupancy and the emission's statistics."""
+
     def statistics(_: int, block: Array, table: Array, states: Array) -> Sequence[Any]:
         weights = kernel_array(states.T)
         return weights.sum(axis=1), *model.emission.statistics(block, weights, table.T)

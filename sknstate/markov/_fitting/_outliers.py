@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.marks import Marks
 from ..._core.signals import Signals
 from ..._core.typing import Array
 from ._source import LocalSource, Source
@@ -14,32 +13,47 @@ from ._source import LocalSource, Source
 _SHARE, _GAUSSIAN_QUANTILE = 0.9, 1.645
 # An outlier is this many scales out on one channel, or in the root mean square of all.
 _ON_ONE, _ON_ALL = 6.0, 3.0
-_SAMPLE_SIZE = 4096
+_SAMPLE_SIZE, _SCALE_SAMPLE_SIZE = 2048, 1024
 
 
 def without_outliers(source: LocalSource) -> LocalSource:
-    """Return the same trials with their outliers marked bad, unless that leaves most of them unseen."""
-    sample = _sample(source).signals.rows()
-    median = np.median(sample, axis=0)
-    scale = np.quantile(np.abs(sample - median), _SHARE, axis=0) / _GAUSSIAN_QUANTILE
-    signals, channels = source.signals, np.flatnonzero(scale > 0)
+    """Return the same trials with their outliers marked bad, unless that leaves next to nothing."""
+    blocks, signals = source.blocks, source.signals
+    bad = (
+        np.zeros(blocks.signals.n_samples, dtype=bool) if blocks.timeline.bad is None else blocks.timeline.bad
+    )
+    step = -(-blocks.timeline.n_good // _SCALE_SAMPLE_SIZE)
 
-    def marks(index: int) -> Marks:
-        trial, own = signals.trials[index], signals.marks(index)
-        is_good = ~own.mask()
-        parts = (slice(start, start + _SAMPLE_SIZE) for start in range(0, own.n_times, _SAMPLE_SIZE))
-        is_far = np.concatenate(
-            [
-                _is_far(trial[channels, part].T, is_good[part], median[channels], scale[channels])
-                for part in parts
-            ]
+    def present(index: int) -> Array:
+        return blocks[index][:, blocks.n_past :]
+
+    some = np.hstack(
+        [present(index)[:, np.flatnonzero(~bad[rows])[::step]] for index, rows in enumerate(blocks.slices)]
+    )
+    median = _quantile(some, 0.5)
+    scale = _quantile(np.abs(some - median), _SHARE) / _GAUSSIAN_QUANTILE
+    inverse_scale = np.divide(1, scale, out=np.zeros(scale.shape), where=scale > 0)
+
+    def is_far(index: int) -> Array:
+        squares = present(index) - median
+        squares *= inverse_scale
+        np.square(squares, out=squares)
+        return (squares.max(axis=0) > _ON_ONE**2) | (
+            squares.sum(axis=0) > _ON_ALL**2 * np.count_nonzero(scale)
         )
-        return own.with_spans(Marks.from_mask(is_far).spans) if is_far.any() else own
 
-    marked = replace(signals, facts=signals.facts.with_marks(list(map(marks, range(signals.n_trials)))))
-    if marked.n_bad == marked.n_samples:
+    far = np.concatenate(list(map(is_far, range(len(blocks))))) & ~bad
+    if not far.any() or (far | bad).all():
         return source
-    cleaned = LocalSource(marked, source.reading, source.n_jobs)
+    marks, pieces = list(map(signals.marks, range(signals.n_trials))), blocks.signals
+    for owner, start, own in zip(
+        pieces.owners, pieces.starts, np.split(far, pieces.bounds[1:-1]), strict=True
+    ):
+        if own.any():
+            marks[owner] = marks[owner].with_spans(start + np.flatnonzero(own)[:, np.newaxis] + [0, 1])
+    cleaned = LocalSource(
+        replace(signals, facts=signals.facts.with_marks(marks)), source.reading, source.n_jobs
+    )
     return cleaned if cleaned.n_samples >= source.n_samples / 10 else source
 
 
@@ -51,13 +65,9 @@ def good_stretches(source: LocalSource) -> LocalSource:
 
 def typical_sample(source: Source) -> LocalSource:
     """Return some of the data, always the same, without outliers."""
-    return without_outliers(_sample(source))
+    return without_outliers(source.subsample(_SAMPLE_SIZE, np.random.default_rng(0), source.reading.width))
 
 
-def _sample(source: Source) -> LocalSource:
-    return source.subsample(_SAMPLE_SIZE, np.random.default_rng(0), source.reading.width)
-
-
-def _is_far(rows: Array, is_good: Array, median: Array, scale: Array) -> Array:
-    squares = np.square(np.where(is_good[:, np.newaxis], rows - median, 0.0) / scale)
-    return (squares > _ON_ONE**2).any(axis=1) | (squares.sum(axis=1) > _ON_ALL**2 * len(scale))
+def _quantile(values: Array, share: float) -> Array:
+    """Return each row's value that has this share below it, as a column."""
+    return np.sort(np.ascontiguousarray(values), axis=1)[:, [int(share * values.shape[1])]]

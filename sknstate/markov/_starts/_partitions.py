@@ -149,6 +149,6 @@ def fit_partition(
     # An empty state is left with the data's own mean and variance.
     means = np.tile(sample.moments[0] * (not structure.zero_mean), (n_states, 1))
     emission = structure.emission.broad(means, problem.variance, generator)
-    for _ in range(emission.n_start_steps):
-        emission = improve(emission)
+    for step in range(emission.n_start_steps):
+        emission = improve(emission.midway() if step else emission)  # the labels settle the means at once
     return Model(chain, emission, occupancy)
