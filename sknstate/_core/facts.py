@@ -56,7 +56,8 @@ class Facts:
     def of_trials(self, trials: Sequence[int] | Array) -> Self:
         """Return the facts of some trials, which are counted from 0."""
         marks = None if self.marks is None else [self.marks[trial] for trial in trials]
-        rows = np.asarray(trials, dtype=np.int64) if self.table_rows is None else self.table_rows[trials]
+        places = np.asarray(trials, dtype=np.int64)
+        rows = places if self.table_rows is None else self.table_rows[places]
         return replace(self.with_marks(marks), table_rows=None if self.table is None else rows)
 
     def of_channels(self, picks: Sequence[int] | Array) -> Self:

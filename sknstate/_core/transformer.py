@@ -62,7 +62,7 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
 
     A subclass checks its parameters and learns in `_fit`, and defines `_transform`. Both get the good
     stretches as trials, and the output is `_fill` at bad samples. ``signals.whole`` has the trials as they
-    came. A step that changes the times or the channels says so in `_output_facts`.
+    came. A step that changes the times, the channels or the marks says so in `_output_facts`.
     """
 
     _fill = np.nan
@@ -93,7 +93,7 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
             last form only, since trials do not fit in a table.
         """
         signals = self._to_transform(self._validate(X, whole=True))
-        facts = self._output_facts(self._input_facts(signals.whole))
+        facts = self._output_facts(signals.whole)
         return self._as_configured(
             signals.mirror_trials(self._transform(signals), fill=self._fill, facts=facts), X
         )
@@ -120,13 +120,9 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
     def _transform(self, signals: Signals) -> list[Array] | Array:
         raise NotImplementedError
 
-    def _output_facts(self, facts: Facts) -> Facts:
-        """Give the output's facts from the input's: by default the same times, and channels of a new kind."""
-        return facts.without_channels(facts.ch_names and self.get_feature_names_out().tolist())
-
-    def _input_facts(self, signals: Signals) -> Facts:
-        """Give the facts that `_output_facts` starts from. A step that marks samples adds its marks here."""
-        return signals.facts
+    def _output_facts(self, signals: Signals) -> Facts:
+        """Give the output's facts from the whole input: by default its times, and channels of a new kind."""
+        return signals.facts.without_channels(signals.ch_names and self.get_feature_names_out().tolist())
 
     def _output_names(self, channels: list[str]) -> list[str]:
         return channels
@@ -150,8 +146,8 @@ class BlockTransformer(SignalTransformer):
     def _to_transform(self, signals: Signals) -> Signals:
         return signals
 
-    def _output_facts(self, facts: Facts) -> Facts:
-        return facts
+    def _output_facts(self, signals: Signals) -> Facts:
+        return signals.facts
 
     def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
         return n_channels, n_times

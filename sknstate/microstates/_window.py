@@ -161,7 +161,8 @@ class DiscriminantWindow(SignalTransformer):
         require_length(signals, last, "reaching the window's end", "Cut the trials as for the fit.")
         return [trial[:, first:last].astype(np.float64, order="C") for trial in signals.trials]
 
-    def _output_facts(self, facts: Facts) -> Facts:
+    def _output_facts(self, signals: Signals) -> Facts:
+        facts = signals.facts
         first, last = self._crop(facts.tmin)
         if facts.tmin is None and self._knows_tmin:
             facts = replace(facts, tmin=float(self.block_times_[0]))

@@ -109,10 +109,7 @@ class MarkArtifacts(SignalTransformer):
             return np.asarray(signals.trials, dtype=np.float64)
         return [np.asarray(trial, dtype=np.float64) for trial in signals.trials]
 
-    def _output_facts(self, facts: Facts) -> Facts:
-        return facts
-
-    def _input_facts(self, signals: Signals) -> Facts:
+    def _output_facts(self, signals: Signals) -> Facts:
         marks, offences = zip(
             *map_threads(partial(self._mark, signals), range(signals.n_trials)), strict=True
         )

@@ -149,13 +149,9 @@ class DelayPCA(BlockTransformer):
         edges = marks.edges()
         return marks.with_spans(np.column_stack([edges - n_delays // 2, edges + (n_delays - 1) // 2]))
 
-    def _input_facts(self, signals: Signals) -> Facts:
-        return signals.facts.with_marks(
-            [self._widen(signals.marks(index)) for index in range(signals.n_trials)]
-        )
-
-    def _output_facts(self, facts: Facts) -> Facts:
-        return facts.without_channels(facts.ch_names and self._output_names([]))
+    def _output_facts(self, signals: Signals) -> Facts:
+        marks = [self._widen(signals.marks(index)) for index in range(signals.n_trials)]
+        return signals.facts.with_marks(marks).without_channels(signals.ch_names and self._output_names([]))
 
     def _output_names(self, channels: list[str]) -> list[str]:
         return [f"component{index}" for index in range(len(self.components_))]

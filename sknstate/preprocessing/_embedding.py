@@ -86,8 +86,8 @@ class DelayEmbedding(BlockTransformer):
     def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
         return n_channels * self.n_delays, (n_times - self._span()) // self.hop + 1
 
-    def _output_facts(self, facts: Facts) -> Facts:
-        span = self._span()
+    def _output_facts(self, signals: Signals) -> Facts:
+        facts, span = signals.facts, self._span()
 
         def move(marks: Marks) -> Marks:
             return marks.windowed(np.arange(0, marks.n_times - span + 1, self.hop), span)

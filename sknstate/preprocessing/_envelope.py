@@ -69,8 +69,8 @@ class Envelope(BlockTransformer):
         weights = np.minimum(half + 0.5 - np.abs(np.arange(-reach, reach + 1)), 1.0)
         return ndimage.correlate1d(amplitude, weights / weights.sum(), mode="reflect")
 
-    def _output_facts(self, facts: Facts) -> Facts:
-        return replace(facts, unit="") if self.log else facts
+    def _output_facts(self, signals: Signals) -> Facts:
+        return replace(signals.facts, unit="") if self.log else signals.facts
 
 
 def _amplitude(signal: Array) -> Array:

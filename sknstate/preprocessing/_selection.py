@@ -42,8 +42,8 @@ class _ChannelSelector(BlockTransformer):
     def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
         return int(self.support_.sum()), n_times
 
-    def _output_facts(self, facts: Facts) -> Facts:
-        return facts.of_channels(np.flatnonzero(self.support_))
+    def _output_facts(self, signals: Signals) -> Facts:
+        return signals.facts.of_channels(np.flatnonzero(self.support_))
 
     def _output_names(self, channels: list[str]) -> list[str]:
         return list(compress(channels, self.support_))

@@ -153,9 +153,9 @@ class Resample(BlockTransformer):
         up, down = resampling_factors(self.sfreq_, self.new_sfreq)
         return n_channels, -(-n_times * up // down)
 
-    def _output_facts(self, facts: Facts) -> Facts:
+    def _output_facts(self, signals: Signals) -> Facts:
         factors = resampling_factors(self.sfreq_, self.new_sfreq)
-        return replace(facts.moved(lambda marks: marks.resampled(*factors)), sfreq=self.output_sfreq_)
+        return replace(signals.facts.moved(lambda marks: marks.resampled(*factors)), sfreq=self.output_sfreq_)
 
 
 class BandPower(BlockTransformer):
@@ -248,11 +248,12 @@ class BandPower(BlockTransformer):
     def _output_shape(self, n_channels: int, n_times: int) -> tuple[int, int]:
         return n_channels, len(self._edges(n_times)) - 1
 
-    def _output_facts(self, facts: Facts) -> Facts:
+    def _output_facts(self, signals: Signals) -> Facts:
         def move(marks: Marks) -> Marks:
             edges = self._edges(marks.n_times)
             return marks.windowed(edges[:-1], np.diff(edges))
 
+        facts = signals.facts
         unit = {"rms": facts.unit, "power": facts.unit and f"{facts.unit}²", "db": "dB"}[self.scale]
         return replace(facts.moved(move), sfreq=self.output_sfreq_, unit=unit)
 

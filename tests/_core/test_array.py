@@ -12,7 +12,7 @@ from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import _safe_indexing
 
-from sknstate import BandPass, BandPower, CommonAverage, Detrend, GaussianHMM, Recording, SignalArray
+from sknstate import MHMM, BandPass, BandPower, CommonAverage, Detrend, GaussianHMM, Recording, SignalArray
 from sknstate._core.validation import check_signals
 
 VALUES = np.random.default_rng(0).standard_normal((6, 3, 40))
@@ -211,3 +211,12 @@ def test_facts_travel_in_pandas_output_and_a_changed_table_loses_them():
 def test_facts_that_do_not_fit_are_refused(changes):
     with pytest.raises(ValueError, match=next(iter(changes))):
         trials(**changes)
+
+
+def test_a_mixture_selects_trials_that_were_selected_before():
+    rows = pd.DataFrame({"trial": range(12)})
+    X = SignalArray(np.random.default_rng(0).standard_normal((12, 2, 30)), 100, rows=rows)[2:]
+    assert check_signals(X).select((3, 1)).facts.rows["trial"].tolist() == [5, 3]
+    assert MHMM(2, 2, random_state=0).fit(X).score(X) == MHMM(2, 2, random_state=0).fit(np.asarray(X)).score(
+        X
+    )
