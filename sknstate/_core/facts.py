@@ -26,7 +26,7 @@ class Facts:
     unit : str
     marks : list of Marks
         One for each trial. None stands for no bad sample and no break.
-    table : DataFrame
+    table : DataFrame, or a function that makes it
         The table that the trials came from.
     table_rows : ndarray of int, shape (n_trials,)
         Each trial's position in `table`, if not its own. Selecting trials thus costs pandas nothing.
@@ -49,9 +49,8 @@ class Facts:
     @property
     def rows(self) -> Any:
         """Each trial's row of the table."""
-        return (
-            self.table if self.table is None or self.table_rows is None else self.table.iloc[self.table_rows]
-        )
+        table = self.table() if callable(self.table) else self.table
+        return table if table is None or self.table_rows is None else table.iloc[self.table_rows]
 
     def of_trials(self, trials: Sequence[int] | Array) -> Self:
         """Return the facts of some trials, which are counted from 0."""

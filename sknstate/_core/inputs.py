@@ -42,6 +42,11 @@ def read_input(X: SignalsLike, ch_names: Names = None, source: str = "X") -> Sig
     return _from_array(X, ch_names)
 
 
+def is_trial_table(X: Any) -> bool:
+    """Tell the rows that a reader takes from signals."""
+    return all(name in getattr(X, "columns", ()) for name in ("source", "onset"))
+
+
 def mne_units(info: Any) -> list[str]:
     """Give the unit of each channel of an MNE object; empty where it is unknown."""
     return [_MNE_UNITS.get(int(channel["unit"]), "") for channel in info["chs"]]
@@ -224,7 +229,7 @@ def _join_tables(parts: Sequence[Facts]) -> dict[str, Any]:
 def _from_array(X: Any, ch_names: Names) -> Signals:
     facts = Facts()
     if hasattr(X, "columns") and all(isinstance(column, str) for column in X.columns):
-        if {"source", "onset"} <= set(X.columns):
+        if is_trial_table(X):
             raise ValueError(
                 "X is a table of trials, not signals. Put a HardwareReader first in the Pipeline."
             )

@@ -72,6 +72,14 @@ class Sequences:
         return np.repeat(self.runs.stretch, self.runs.length)
 
     @cached_property
+    def part_of_sample(self) -> Array:
+        """A number that two samples share if no edge, break or bad span parts them."""
+        is_first = self.is_edge.copy()
+        for first, marks in zip(self.bounds, self.facts.marks or (), strict=False):
+            is_first[first + marks.spans] = True
+        return np.cumsum(is_first[:-1])
+
+    @cached_property
     def runs(self) -> Segments:
         """All runs, the unlabelled ones included."""
         is_first = self.is_edge[:-1].copy()

@@ -62,10 +62,11 @@ def validate_signals(
 
 def check_fitted(estimator: Any) -> None:
     """Raise unless `estimator` is fitted, and its arrays still fit together: kernels check no bounds."""
-    check_is_fitted(estimator)
     lengths: dict[str | int, tuple[int, str]] = {}
     if hasattr(estimator, "n_features_in_"):
         lengths["n_channels"] = estimator.n_features_in_, "n_features_in_"
+    else:  # with that attribute, scikit-learn's slower check would pass
+        check_is_fitted(estimator)
     for name, axes in getattr(estimator, "_shapes", {}).items():
         if (value := getattr(estimator, name, None)) is None:
             continue
@@ -80,7 +81,8 @@ def check_fitted(estimator: Any) -> None:
         if problem:
             raise ValueError(
                 f"{type(estimator).__name__}.{name} has shape {shape}, but must be "
-                f"({', '.join(map(str, axes))}){problem} Change its fitted arrays together, or fit again."
+                f"({', '.join(map(str, axes))}){problem} Change its fitted arrays together, or "
+                f"{getattr(estimator, '_to_replace_arrays', 'fit again')}."
             )
 
 
@@ -101,7 +103,9 @@ def validate_features(estimator: Any, X: Any, *, reset: bool) -> Array:
         check_fitted(estimator)
     is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
     conversion = {"dtype": np.float64, "ensure_all_finite": False, "allow_nd": True}
-    X = validate_data(estimator, X, reset=reset, skip_check_array=is_plain, **conversion)
+    is_as_fitted = is_plain and not reset and X.shape[1] == getattr(estimator, "n_features_in_", None)
+    if not is_as_fitted or hasattr(estimator, "feature_names_in_"):
+        X = validate_data(estimator, X, reset=reset, skip_check_array=is_plain, **conversion)
     if X.ndim != 2:
         raise ValueError(
             f"{type(estimator).__name__} takes features of shape (n_rows, n_features), got {X.shape}. "
@@ -133,15 +137,18 @@ def check_labels(y: Any, n_rows: int, what: str = "trials") -> tuple[Array, Arra
     return classes, classes.searchsorted(y)
 
 
+def forget_input(estimator: Any) -> None:
+    """Drop what an earlier fit recorded of its input."""
+    for name in ("n_features_in_", "feature_names_in_", "positions_in_", "sfreq_in_"):
+        vars(estimator).pop(name, None)
+
+
 def _remember(estimator: Any, signals: Signals) -> None:
+    forget_input(estimator)
     estimator.n_features_in_ = signals.n_channels
     names = None if signals.ch_names is None else np.array(signals.ch_names, dtype=object)
     known = {"feature_names_in_": names, "positions_in_": signals.facts.positions, "sfreq_in_": signals.sfreq}
-    for name, value in known.items():
-        if value is None:
-            vars(estimator).pop(name, None)
-        else:
-            setattr(estimator, name, value)
+    vars(estimator).update({name: value for name, value in known.items() if value is not None})
 
 
 def _require_fitted_channels(estimator: Any, signals: Signals) -> None:

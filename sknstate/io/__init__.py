@@ -7,7 +7,7 @@ from ._read import read_recording
 from ._reader import HardwareReader
 from ._recording import Recording
 from ._recordings import find_recordings
-from ._sources import TrialSource
+from ._sources import SourcePath, TrialSource
 from ._stimuli import find_stimuli
 from ._trials import find_trials
 
@@ -15,6 +15,7 @@ __all__ = [
     "HardwareReader",
     "Recording",
     "RecordingCovariances",
+    "SourcePath",
     "Stream",
     "TrialSource",
     "find_recordings",

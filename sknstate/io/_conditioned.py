@@ -13,7 +13,7 @@ from ._blocks import Blocks, Piece, Span
 from ._cache import cache
 from ._conditioning import Conditioner, FilterRun
 from ._recording import Recording
-from ._scaling import WindowMoments
+from ._scaling import WindowMoments, warn_of_loud_reference
 
 # A recording of up to so many values is conditioned in one piece, whichever rows are asked for.
 _SHORT_VALUES = 2**21
@@ -83,6 +83,7 @@ class ConditionedRecording:
                 self._parts.scales[standardize] = moments.mean_and_gain(robust=standardize == "robust")
         if standardize:
             mean, gain = self._parts.scales[standardize]
+            warn_of_loud_reference(gain, self.conditioner)
             for target in targets:
                 target -= mean
                 target *= gain

@@ -1,7 +1,7 @@
 """What the reader knows of the rows that it cuts: their marks, their table, and where their channels lie."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,13 +38,16 @@ def marks_of_rows(cuts: Sequence[Cut], n_rows: int) -> list[Marks] | None:
     return [by_row[row] for row in range(n_rows)]
 
 
-def own_table(X: pd.DataFrame, sources: dict[Source, list[int]]) -> pd.DataFrame:
-    """Copy the rows. A stream is replaced by its name, since it can neither be pickled nor be kept open."""
-    table = X.copy()
-    for source, rows in sources.items():
-        for row in () if isinstance(source, TrialSource) else rows:
-            table.iat[row, X.columns.get_loc("source")] = source.name
-    return table
+def own_table(X: pd.DataFrame, sources: dict[Source, list[int]]) -> Any:
+    """Copy the rows, as `Facts.table`. A stream gives way to its name: it can be neither pickled nor held."""
+    streams = {source: rows for source, rows in sources.items() if not isinstance(source, TrialSource)}
+    if not streams:
+        return X.copy()
+    # A live decision seldom asks for its row, and a DataFrame would take a tenth of its time.
+    cells, index, columns = X.to_numpy(object, copy=True), X.index, X.columns
+    for stream, rows in streams.items():
+        cells[rows, columns.get_loc("source")] = stream.name
+    return lambda: pd.DataFrame(cells, index, columns).infer_objects()
 
 
 def first_positions(channels: Sequence[str], headers: Sequence[Header]) -> Array | None:

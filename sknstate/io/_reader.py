@@ -299,7 +299,7 @@ class HardwareReader(TrialTableTransformer):
             "tmin, and the row's onset and duration."
         )
 
-    def _facts(self, cuts: Sequence[Cut], table: pd.DataFrame) -> Facts:
+    def _facts(self, cuts: Sequence[Cut], table: Any) -> Facts:
         mixers = [cut.signal.conditioner.mixer for cut in cuts]
         bands = cuts[0].signal.conditioner.settings.bands
         positions = merge_positions(

@@ -1,11 +1,13 @@
 """Each channel's mean and spread over a whole recording, gathered piece by piece."""
 
 import math
+import warnings
 
 import numpy as np
 
 from .._core.marks import Marks
 from .._core.typing import Array
+from ._conditioning import Conditioner
 
 _WINDOW_SECONDS = 0.5
 # Windows grow in a recording that would have more than this, counted over all channels.
@@ -69,6 +71,22 @@ class WindowMoments:
         is_odd &= usual > (_DEAD * center) ** 2  # a channel that is mostly dead is no judge
         is_ordinary, is_used = is_odd.sum(axis=0) == 0, self._counts.sum(axis=0) > 0
         return is_ordinary if is_ordinary[is_used].sum() >= _LEAST_SHARE * is_used.sum() else ~is_odd
+
+
+def warn_of_loud_reference(gain: Array, conditioner: Conditioner) -> None:
+    """Name a loose EEG electrode in the reference, which no later step can tell once all are scaled alike."""
+    montage, ch_types = conditioner.settings.montage, conditioner.mixer.ch_types
+    gains = dict(zip(montage.channels, gain.ravel().tolist(), strict=False))  # of the first band
+    eeg = [name for name, kind in zip(gains, ch_types, strict=True) if kind == "eeg" and gains[name]]
+    if not (suspects := [name for name in eeg if name in montage.reference]):
+        return
+    loudest = min(suspects, key=gains.__getitem__)
+    if (ratio := np.median([gains[name] for name in eeg]) / gains[loudest]) > _OUTSIZED:
+        warnings.warn(
+            f"Channel {loudest!r} of {conditioner.header.name} has {ratio:.0f} times the median amplitude, "
+            "and the reference spreads it over all the others. If it is loose, mark it as bad.",
+            stacklevel=2,
+        )
 
 
 def _median(values: Array) -> Array:

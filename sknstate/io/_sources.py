@@ -13,6 +13,7 @@ import joblib
 import numpy as np
 
 from .._core.base import PublicName
+from .._core.inputs import is_trial_table
 from ._cache import Value, cache
 from ._conditioned import ConditionedRecording, ConditionedSignal, Parts
 from ._conditioning import Settings, conditioner_for
@@ -71,13 +72,20 @@ class Source(PublicName, ABC):
         )
 
 
-class _FilePath(str):
-    """A path whose pickle changes with its file, since that is all that ``Pipeline(memory=)`` looks at."""
+class SourcePath(PublicName, str):
+    """A file's absolute path, as it stands in the ``source`` column. It is text in every way.
 
-    __slots__ = ()
+    Its pickle changes when the file does, which is how ``Pipeline(memory=)`` notices a rewritten recording.
+    """
+
+    def __new__(cls, path: str) -> Self:
+        return super().__new__(cls, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TrialSource._restore_path, (str(self), TrialSource(str(self))._version().files)
+        return SourcePath, (str(self),), TrialSource(str(self))._version().files
+
+    def __setstate__(self, files: Any) -> None:
+        """Ignore the files' state, which is only there for a hash to see."""
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -104,16 +112,12 @@ class TrialSource(Source):
         super().__init__(name, f"{name} {joblib.hash(self._read_options)}" if read_options else name)
 
     def __getstate__(self) -> dict[str, Any]:
-        # The files' state is only there for a hash to see, as in `_FilePath`.
+        # The files' state is only there for a hash to see, as in `SourcePath`.
         return vars(self) | {"_files": self._version().files}
-
-    @classmethod
-    def _restore_path(cls, path: str, files: Any) -> str:
-        return _FilePath(path)
 
     def _column_value(self) -> "str | TrialSource":
         """Return the path where that says it all, so that the table can be saved as text."""
-        return _FilePath(self.name) if self._recording is None and not self._read_options else self
+        return SourcePath(self.name) if self._recording is None and not self._read_options else self
 
     def _open_anew(self) -> tuple[Recording, Header]:
         """Open the file even if it is cached, so that its warnings are given to each caller."""
@@ -177,11 +181,11 @@ def as_source(item: Any, read_options: Mapping[str, Any] | None = None) -> Trial
 
 def rows_by_source(X: Any) -> dict[Source, list[int]]:
     """Check that `X` is a table of trials, and give the positions of each source's rows."""
-    if not all(name in getattr(X, "columns", ()) for name in ("source", "onset")):
+    if not is_trial_table(X):
         got = f"columns {list(X.columns)}" if hasattr(X, "columns") else type(X).__name__
         raise ValueError(
             f"HardwareReader takes a DataFrame with columns 'source' and 'onset', got {got}. "
-            "Make one with find_trials; signals that are already cut need no reader."
+            "Make one with find_trials or find_recordings; signals that are already cut need no reader."
         )
     if len(X) == 0:
         raise ValueError("X has no trials. Check the selection that produced it.")

@@ -91,11 +91,6 @@ class Fields:
 
     def project(self, maps: Array) -> tuple[Array, Array]:
         """Return the squared projections on `maps`, (n_samples, n_maps), and the squared norms."""
-        if {maps.shape[1], len(self.offset)} != {self.signals.n_channels}:  # the kernels check no bounds
-            raise ValueError(
-                f"The maps have {maps.shape[1]} channels and their mean {len(self.offset)}, but X has "
-                f"{self.signals.n_channels}. To label with other maps, use MicrostateKMeans.from_maps."
-            )
         explained = np.empty((self.signals.n_samples, len(maps)))
         power = np.empty(self.signals.n_samples)
         maps, no_offsets = kernel_array(maps), np.zeros(len(maps))

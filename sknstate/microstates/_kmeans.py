@@ -101,6 +101,7 @@ class MicrostateKMeans(SignalTransformer):
     """
 
     _shapes: ClassVar = {"cluster_centers_": ("n_clusters", "n_channels"), "mean_": ("n_channels",)}
+    _to_replace_arrays = "use MicrostateKMeans.from_maps"
     _rate_matters = False
 
     def __init__(

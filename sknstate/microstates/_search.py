@@ -14,7 +14,7 @@ from .._core.signals import Signals
 from .._core.typing import Array
 from ._fields import Selection, room_for_copies, spread_evenly
 from ._maps import improve_maps, seed_maps, total_share
-from ._pops import find_pops, warn_of_pops
+from ._pops import find_pops, warn_of_pops, without_loose_electrodes
 from ._samples import Samples, choose_samples
 
 # Restarts compete on at most this many samples; the winner then goes on with all of them.
@@ -69,7 +69,8 @@ def fit_by_subject(model: Any, signals: Signals, first: Array | None) -> tuple[F
         warnings.warn(f"{len(left_out)} subject(s) have no say in the maps. {left_out[0]}", stacklevel=4)
     warn_of_pops(np.concatenate([found.pops[1] for found in subjects.values()]), signals.ch_names)
 
-    pooled = Signals(pool_maps([found.maps for found in subjects.values()]), "list")
+    own_maps = {subject: found.maps for subject, found in subjects.items()}
+    pooled = Signals(pool_maps(without_loose_electrodes(own_maps, signals.ch_names)), "list")
     samples = choose_samples(pooled, peaks=False, center=False, n_jobs=model.n_jobs)
     maps = _search(model, samples, first, room_for_copies(pooled), max(model.n_init, GROUP_RESTARTS)).maps
     shares = [

@@ -17,6 +17,7 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._core.em import spawn_generators
+from .._core.inputs import is_trial_table
 from .._core.parameters import check_number
 from .._core.steps import last_step
 from .._core.typing import Array, Seed
@@ -131,7 +132,7 @@ def _name_models(models: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
 
 
 def _count_trials(X: Any) -> int:
-    if hasattr(X, "columns") and "source" in X.columns:
+    if is_trial_table(X):
         return len(X)
     signals = check_signals(X, whole=True)
     if signals.form == "continuous":

@@ -63,7 +63,7 @@ def auto_information(labels: LabelsLike, lags: Iterable[int]) -> Array:
     Parameters
     ----------
     labels : array of shape (n_times,) or (n_trials, n_times), or list of (n_times_i,)
-        States from 0; -1 is unlabelled. No pair reaches across an edge, a break or an unlabelled sample.
+        States from 0; -1 is unlabelled. No pair reaches across an edge, a break or a bad span.
     lags : iterable of int
         In samples, from 0.
 

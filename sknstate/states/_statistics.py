@@ -9,12 +9,13 @@ from sklearn.base import MetaEstimatorMixin, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.base import SignalEstimator
+from .._core.inputs import is_trial_table
 from .._core.parameters import resolve_sfreq
 from .._core.sequences import Sequences, check_sequences
 from .._core.signals import Signals
 from .._core.steps import count_states, innermost
 from .._core.typing import Array, SignalsLike
-from .._core.validation import validate_signals, warn_of_bad_trials
+from .._core.validation import forget_input, validate_signals, warn_of_bad_trials
 from ._rows import label_rows, takes_rows
 from ._summaries import (
     MEASURES,
@@ -40,10 +41,12 @@ class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
     estimator : estimator
         Any model whose ``predict`` labels time points: microstates, a hidden Markov model, a topographic
         map, a Pipeline that ends in one, or one of scikit-learn's clusterers. It is cloned and fitted; wrap
-        it in ``sklearn.frozen.FrozenEstimator`` to use it as it is.
+        it in ``sklearn.frozen.FrozenEstimator`` to use it as it is. If it starts with a `HardwareReader`,
+        as `make_state_pipeline` does, the input is a table of trials or recordings.
     sfreq : float, optional
         Labels per second: the sampling rate, unless `estimator` resamples or bins. It is needed only for an
-        input that does not know its rate, and is not passed on to `estimator`.
+        input that does not know its rate, and is not passed on to `estimator`: on a plain array,
+        `MicrostateKMeans` smooths over 3 samples rather than 12 ms, unless it has its own ``sfreq``.
     statistics : sequence of str, default=("occurrence", "duration", "coverage")
         The features, in this order: "occurrence" (segments per labelled second), "duration" (their mean, in
         seconds), "coverage" (share of the labelled time), "interval" (mean seconds between two visits),
@@ -122,44 +125,54 @@ class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
 
     def _fit(self, X: SignalsLike, y: Any) -> Sequences:
         check_statistics(self.statistics, _STATISTICS)
-        signals = validate_signals(self, X, reset=True).whole
-        model = clone(self.estimator)
-        may_know_rate = signals.sfreq or innermost(model) is not model or getattr(model, "sfreq", None)
+        model, signals = clone(self.estimator), self._signals(X, reset=True)
+        input_sfreq = signals.sfreq if signals else None
+        may_know_rate = input_sfreq or innermost(model) is not model or getattr(model, "sfreq", None)
         if self.sfreq is not None or not may_know_rate:
             resolve_sfreq(self.sfreq, None)  # fails before the long fit
         self.estimator_ = model if takes_rows(model) else model.fit(X, y)
 
         sequences = self._label(X, signals, fit=True)
-        keeps_rate = len(sequences.values) == signals.n_samples
-        if self.sfreq is None and sequences.facts.sfreq is None and not keeps_rate:
+        keeps_rate = signals and len(sequences.values) == signals.n_samples
+        if signals and not (keeps_rate or self.sfreq or sequences.facts.sfreq):
             raise ValueError(
                 f"The estimator gave {len(sequences.values)} labels for {signals.n_samples} samples, and "
                 "their rate is unknown. Set sfreq to the number of labels per second."
             )
         self.sfreq_ = resolve_sfreq(self.sfreq, sequences.facts.sfreq)
-        self._input_sfreq = self.sfreq_ if keeps_rate else signals.sfreq
+        self._input_sfreq = self.sfreq_ if keeps_rate else input_sfreq
         self.n_states_ = count_states(self.estimator_) or sequences.n_states
         return self._trim(sequences)
 
+    def _signals(self, X: SignalsLike, *, reset: bool) -> Signals | None:
+        """Validate `X`, unless it is a table of trials that the estimator reads for itself."""
+        if not is_trial_table(X) or takes_rows(self.estimator):
+            return validate_signals(self, X, reset=reset, whole=not reset).whole
+        if reset:
+            forget_input(self)
+        else:
+            check_is_fitted(self)
+        return None
+
     def _sequences(self, X: SignalsLike) -> Sequences:
-        signals = validate_signals(self, X, reset=False, whole=True)
-        if self._input_sfreq is not None:
+        signals = self._signals(X, reset=False)
+        if signals and self._input_sfreq is not None:
             resolve_sfreq(self._input_sfreq, signals.sfreq)
         sequences = self._label(X, signals, fit=False)
         resolve_sfreq(self.sfreq_, sequences.facts.sfreq)
         return self._trim(sequences)
 
-    def _label(self, X: SignalsLike, signals: Signals, *, fit: bool) -> Sequences:
-        if takes_rows(self.estimator_):
+    def _label(self, X: SignalsLike, signals: Signals | None, *, fit: bool) -> Sequences:
+        if signals and takes_rows(self.estimator_):
             return check_sequences(label_rows(self.estimator_, signals, fit=fit))
         labels = self.estimator_.predict(X)
-        if signals.form != "continuous" and np.ndim(labels[0]) == 0:
+        if not (signals and signals.form == "continuous") and np.ndim(labels[0]) == 0:
             raise ValueError(
                 f"{type(self.estimator).__name__}.predict labels whole trials. StateStatistics needs a model "
                 "that labels time points, such as MicrostateKMeans, GaussianHMM or GTM."
             )
         sequences = check_sequences(labels)
-        if sequences.facts.is_empty and np.array_equal(sequences.bounds, signals.bounds):
+        if signals and sequences.facts.is_empty and np.array_equal(sequences.bounds, signals.bounds):
             return check_sequences(signals.mirror_rows(sequences.values))  # another library dropped the facts
         return sequences
 
@@ -176,7 +189,7 @@ class StateStatistics(MetaEstimatorMixin, TransformerMixin, SignalEstimator):
         all_bad = [marks.n_bad == marks.n_times for marks in sequences.facts.marks or ()]
         warn_of_bad_trials(np.flatnonzero(all_bad), "its features are 0")
         features = np.nan_to_num(np.hstack([measures[statistic] for statistic in statistics]))
-        if isinstance(X, pd.DataFrame):
+        if isinstance(X, pd.DataFrame) and not is_trial_table(X):
             # Left as an array, its one row would get the index of all time points from set_output.
             return pd.DataFrame(features, columns=self.get_feature_names_out())
         return features

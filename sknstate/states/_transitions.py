@@ -67,10 +67,10 @@ def expected_transitions(
 
 
 def count_lagged(sequences: Sequences, lag: int) -> Array:
-    """Count the pairs of states `lag` samples apart within a labelled stretch, (n_states, n_states)."""
+    """Count the pairs of states `lag` samples apart in unbroken good signal, (n_states, n_states)."""
     n_pairs = max(len(sequences.values) - lag, 0)
-    stretch = sequences.stretch_of_sample
-    later = np.where(stretch[:n_pairs] == stretch[lag:], sequences.values[lag:], UNLABELLED)
+    part = sequences.part_of_sample
+    later = np.where(part[:n_pairs] == part[lag:], sequences.values[lag:], UNLABELLED)
     return count_pairs(sequences.values[:n_pairs], later, (sequences.n_states, sequences.n_states))
 
 

@@ -1,8 +1,12 @@
+import io
 import os
+import pickle
+import pickletools
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -111,3 +115,17 @@ def test_without_room_on_disk_or_without_a_cache_it_still_reads(monkeypatch):
     monkeypatch.setenv("SKNSTATE_CACHE_MB", "2GB")
     with pytest.raises(ValueError, match="SKNSTATE_CACHE_MB must be"):
         HardwareReader().fit_transform(trials)
+
+
+def test_a_pickled_table_names_nothing_private_and_still_follows_its_file(tmp_path):
+    path = tmp_path / "run_raw.fif"
+    write_fif(path)
+    trials = find_trials(path)[0]
+    names = [word for _, word, _ in pickletools.genops(pickle.dumps(trials["source"][0]))]
+    assert [word for word in names if isinstance(word, str)] == ["sknstate.io", "SourcePath", str(path)]
+    again = pickle.loads(pickle.dumps(trials))
+    as_text = pd.read_csv(io.StringIO(again.to_csv()))
+    assert len(again.merge(as_text, on=["source", "onset"])) == again.groupby("source").size()[str(path)]
+    before = joblib.hash(again)
+    write_fif(path, seed=1)
+    assert joblib.hash(again) != before

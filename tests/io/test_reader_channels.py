@@ -114,3 +114,15 @@ def test_making_up_much_is_said_aloud():
     reader = HardwareReader(bad_channels="interpolate").fit(rows(cap()))
     with pytest.warns(UserWarning, match="10 channels of .* from only 9 good"):
         reader.transform(rows(cap(without=CAP[::2])))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_loose_electrode_in_the_reference_is_named_before_scaling_hides_it():
+    loose, marked = cap(), cap(bads=["C3"])
+    for recording in (loose, marked):
+        recording.data[CAP.index("C3")] *= 20
+    reader = HardwareReader(reference="average", standardize=True)
+    with pytest.warns(UserWarning, match="'C3' of .* times the median"):
+        reader.fit_transform(rows(loose))
+    reader.fit_transform(rows(marked))
+    reader.set_params(reference="Cz").fit_transform(rows(loose))

@@ -185,3 +185,21 @@ def test_kinds_of_sensor_are_never_mixed(data):
     for use in (model().fit, MicrostateKMeans.from_maps(data.maps).predict, global_field_power):
         with pytest.raises(ValueError, match="eeg, mag"):
             use(X)
+
+
+@pytest.mark.parametrize("size", [5, 30])
+def test_one_subjects_loose_electrode_does_not_become_a_map_of_the_group(data, size):
+    X = data.X.copy()
+    X[1, 7] += size * X.std() * np.random.default_rng(0).standard_normal(X.shape[2])
+    X = SignalArray(X[:3], 250, ch_names=data.ch_names, rows=pd.DataFrame({"subject": [*"abc"]}))
+    with pytest.warns(UserWarning, match=f"{data.ch_names[7]} of subject b alone"):
+        group = model(group_by="subject").fit(X)
+    assert worst(group.cluster_centers_, data.maps) > 0.98
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_focal_map_that_all_subjects_share_is_kept():
+    rng = np.random.default_rng(0)
+    maps = np.vstack([np.eye(12)[3], rng.standard_normal((2, 12)) / 3])
+    X = maps[rng.integers(0, 3, (4, 300))].mT + 0.01 * rng.standard_normal((4, 12, 300))
+    assert worst(model(n_clusters=3, group_by="auto").fit(X).cluster_centers_, maps) > 0.999

@@ -98,8 +98,9 @@ def test_information_of_known_sequences():
 
 def test_auto_information_equals_scikit_learns():
     trials = random_trials(1)
-    windows = [trial[first : first + 3] for trial in trials for first in range(len(trial) - 2)]
-    pairs = np.array([window[::2] for window in windows if min(window) >= 0])
+    pairs = np.array(
+        [pair for trial in trials for pair in zip(trial, trial[2:], strict=False) if min(pair) >= 0]
+    )
     expected = [states.state_entropy(trials), mutual_info_score(*pairs.T) / np.log(2), np.nan]
     assert_allclose(states.auto_information(trials, [0, 2, 1000]), expected)
 
@@ -166,10 +167,12 @@ def test_labels_with_breaks_equal_their_pieces(seed):
         lambda labels: states.observed_transitions(labels, repeats=True),
         lambda labels: states.expected_transitions(labels, shuffle="segments"),
         lambda labels: states.entropy_rate(labels, 2),
-        lambda labels: states.auto_information(labels, [1, 4]),
         lambda labels: states.find_segments(states.drop_edge_segments(labels))["state"],
     ):
         assert_allclose(measure(labels), measure(pieces))
+    # A pair may reach across an unlabelled sample, whose time is sound.
+    labelled, parts = with_facts([np.abs(trial) for trial in random_trials(seed)], seed)
+    assert_allclose(states.auto_information(labelled, [1, 4]), states.auto_information(parts, [1, 4]))
 
     for state in range(3):
         gaps = np.concatenate([np.diff(np.flatnonzero(piece == state)) - 1 for piece in pieces])

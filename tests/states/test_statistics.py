@@ -11,7 +11,17 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sknstate import GTM, DelayEmbedding, GaussianHMM, MicrostateKMeans, SignalArray, StateStatistics
+from sknstate import (
+    GTM,
+    DelayEmbedding,
+    GaussianHMM,
+    HardwareReader,
+    MicrostateKMeans,
+    Recording,
+    SignalArray,
+    StateStatistics,
+    find_trials,
+)
 from sknstate.datasets import make_microstates
 from sknstate.states import drop_edge_segments, observed_transitions, summarize_states
 
@@ -135,3 +145,26 @@ def test_a_model_that_labels_trials_is_refused(data):
 
     with pytest.raises(ValueError, match="labels whole trials"):
         StateStatistics(PerTrial(), data.sfreq).fit(data.X)
+
+
+def test_a_pipeline_that_reads_for_itself_describes_the_rows_of_a_table(data):
+    rows = find_trials(Recording.from_sweeps(data.X, data.sfreq, data.ch_names))[0].iloc[1:]
+    reader, model = HardwareReader(0, 0.8), MicrostateKMeans(n_init=2, random_state=0)
+    expected = make_pipeline(reader, StateStatistics(model)).fit_transform(rows)
+    statistics = StateStatistics(make_pipeline(reader, model))
+    assert_allclose(statistics.fit_transform(rows), expected)
+    assert statistics.set_output(transform="pandas").transform(rows).index.equals(rows.index)
+    with pytest.raises(ValueError, match="HardwareReader"):
+        StateStatistics(model, 250).fit(rows)
+
+
+def test_the_rate_of_a_plain_array_reaches_the_smoothing_only_from_the_model(data):
+    noisy = data.X + data.X.std() * np.random.default_rng(0).standard_normal(data.X.shape)
+
+    def features(X, **params):
+        model = FrozenEstimator(MicrostateKMeans.from_maps(data.maps).set_params(**params))
+        return StateStatistics(model, 1000).fit_transform(X)
+
+    assert_allclose(features(noisy), features(SignalArray(noisy, 1000), half_window=3))
+    timed = FrozenEstimator(MicrostateKMeans.from_maps(data.maps, sfreq=1000))
+    assert_allclose(StateStatistics(timed).fit_transform(noisy), features(SignalArray(noisy, 1000)))
