@@ -61,13 +61,17 @@ class Mixer:
         rows |= {name: row for row, name in enumerate(made, len(self.needed))}
         self._basis_rows = [row_of[index] for index in basis]
         self._picks = [rows[name] for name in montage.channels]
-        self._reference = [rows[name] for name in montage.reference]
+        unit_of = {name: header.units[found[name] if name in found else basis[0]] for name in names}
+        potentials = _potentials(unit_of)
+        self._reference = [rows[name] for name in montage.reference if name in potentials]
+        referenced = [row for row, name in enumerate(montage.channels) if name in potentials]
+        self._referenced = slice(None) if len(referenced) == len(self._picks) else referenced
         self._changes_nothing = not (made or self._reference) and self._picks == list(row_of.values())
 
         # A channel that the source lacks is of the kind of those that it is made from.
         like = [found[name] if name in found else basis[0] for name in montage.channels]
         self.ch_types = [header.ch_types[index] for index in like]
-        units = {header.units[index] for index in like}
+        units = {unit_of[name] for name in montage.channels}
         self.unit = units.pop() if len(units) == 1 else ""
         self.positions = None
         if header.positions is not None:
@@ -88,8 +92,14 @@ class Mixer:
         if self._reference:
             rows = picked if self._reference == self._picks else data.take(self._reference, axis=0)
             # NumPy adds row by row too, unless there is only one sample.
-            picked -= (rows.sum(axis=0) if rows.shape[1] > 1 else sum(rows)) / len(rows)
+            picked[self._referenced] -= (rows.sum(axis=0) if rows.shape[1] > 1 else sum(rows)) / len(rows)
         return picked
+
+
+def _potentials(unit_of: dict[str, str]) -> set[str]:
+    """Name the channels that take part in a reference: all, but of several units only the volts."""
+    is_mixed = len(set(unit_of.values()) - {""}) > 1
+    return {name for name, unit in unit_of.items() if not is_mixed or unit in ("V", "")}
 
 
 def _find(names: list[str], header: Header, may_lack: bool) -> dict[str, int]:

@@ -60,6 +60,7 @@ class HardwareReader(TrialTableTransformer):
         Mains frequency in Hz, removed with its harmonics.
     reference : "average", str or list of str, optional
         Subtract the mean of `channels`, or of the named channels, which need not be among `channels`.
+        Of channels in several units, such as EEG beside MEG, only those in volts take part.
     sfreq : float, optional
         Resample to this rate in Hz. By default the rate is kept, and all sources must share it.
     causal : bool, default=False
@@ -155,6 +156,12 @@ class HardwareReader(TrialTableTransformer):
             warnings.warn(
                 f"No source has the channel {', '.join(map(repr, sorted(nowhere)))}, so it is interpolated "
                 "in all. Check the names in channels and reference.",
+                stacklevel=2,
+            )
+        if len(self.channels_) == 1 and settings.montage.reference == settings.montage.channels:
+            warnings.warn(
+                f"The only channel, {self.channels_[0]!r}, is its own reference, so the signal is 0. Pass "
+                "reference=None, or name another channel.",
                 stacklevel=2,
             )
         self.ch_names_ = _band_channel_names(self.channels_, settings.bands)
@@ -271,7 +278,16 @@ class HardwareReader(TrialTableTransformer):
                 stacklevel=3,
             )
         if mixer.bads:
-            require_good_channels(self.channels_ if self.channels is None else (), mixer.bads, header.name)
+            try:
+                require_good_channels(
+                    self.channels_ if self.channels is None else (), mixer.bads, header.name
+                )
+            except ValueError as error:
+                error.add_note(
+                    "Only EEG can be interpolated. In a cross-validation, leave it out of every fold, with "
+                    "channels=HardwareReader().fit(all_rows).channels_."
+                )
+                raise
             warnings.warn(
                 f"{header.name} marks the channel {', '.join(map(repr, mixer.bads))} as bad, but it is used, "
                 'since you named it. Leave it out, or pass bad_channels="interpolate".',

@@ -14,6 +14,8 @@ _WINDOW_SECONDS = 0.5
 _MAX_WINDOWS = 2**19
 # A window is outsized or flat beyond these multiples of its channel's median amplitude.
 _OUTSIZED, _FLAT = 6.0, 0.01
+# A window is silent below this multiple of the amplitude that a tenth of them reach, over all channels.
+_SILENT = 1e-6
 # With fewer windows that are ordinary in all channels, each channel chooses its own.
 _LEAST_SHARE = 0.25
 # A spread below this share of a channel's mean is rounding.
@@ -63,14 +65,21 @@ class WindowMoments:
 
     def _ordinary(self) -> Array:
         """Tell the windows in which no channel is outsized or flat."""
-        counts = np.where(self._counts > 0, self._counts, np.nan)
-        variances = self._squares / counts
-        center = _median(np.where(self._counts > 0, self._means, np.nan))
+        has_say = (self._counts > 0) & ~self._silent()
+        variances = self._squares / np.where(has_say, self._counts, np.nan)
+        center = _median(np.where(has_say, self._means, np.nan))
         powers, usual = variances + (self._means - center) ** 2, _median(variances)
         is_odd = (powers > _OUTSIZED**2 * _median(powers)) | (variances < _FLAT**2 * usual)
         is_odd &= usual > (_DEAD * center) ** 2  # a channel that is mostly dead is no judge
-        is_ordinary, is_used = is_odd.sum(axis=0) == 0, self._counts.sum(axis=0) > 0
-        return is_ordinary if is_ordinary[is_used].sum() >= _LEAST_SHARE * is_used.sum() else ~is_odd
+        is_ordinary, is_used = is_odd.sum(axis=0) == 0, has_say.any(axis=0)
+        is_enough = is_ordinary[is_used].sum() >= _LEAST_SHARE * is_used.sum()
+        return has_say & (is_ordinary if is_enough else ~is_odd)
+
+    def _silent(self) -> Array:
+        """Tell the windows in which nothing was recorded. They may be most, so no median can tell them."""
+        variances = (self._squares / np.maximum(self._counts, 1)).sum(axis=0)
+        used = variances[self._counts.any(axis=0)]
+        return variances < _SILENT**2 * (np.quantile(used, 0.9) if len(used) else 0)
 
 
 def warn_of_loud_reference(gain: Array, conditioner: Conditioner) -> None:

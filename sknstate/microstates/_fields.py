@@ -48,7 +48,7 @@ def require_one_kind(signals: Signals) -> None:
     if len(kinds := sorted(set(signals.facts.ch_types or ()))) > 1:
         raise ValueError(
             f"X holds channels of the types {', '.join(kinds)}, but a scalp field is of one kind of sensor. "
-            f"Pick one type, as with raw.pick({kinds[0]!r}) or the reader's picks."
+            f"Pick one type, as with raw.pick({kinds[0]!r}) or the reader's channels."
         )
 
 

@@ -3,7 +3,6 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import partial
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -107,7 +106,7 @@ def split_subjects(signals: Signals, column: Any) -> dict[str, list[int]]:
     # Recordings go by identity, since MNE's objects compare by reading all their data.
     groups: dict[Any, tuple[str, list[int]]] = {}
     for trial, value in enumerate(rows[column].to_numpy()):
-        is_named = pd.api.types.is_scalar(value) or isinstance(value, PathLike | tuple)
+        is_named = pd.api.types.is_scalar(value) or isinstance(value, tuple) or hasattr(value, "name")
         key, name = (str(value), str(value)) if is_named else (id(value), f"{column} {len(groups)}")
         groups.setdefault(key, (name, []))[1].append(trial)
     return dict(groups.values())

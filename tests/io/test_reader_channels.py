@@ -126,3 +126,28 @@ def test_a_loose_electrode_in_the_reference_is_named_before_scaling_hides_it():
         reader.fit_transform(rows(loose))
     reader.fit_transform(rows(marked))
     reader.set_params(reference="Cz").fit_transform(rows(loose))
+
+
+def test_a_reference_in_volts_leaves_other_units_alone():
+    data = np.random.default_rng(0).standard_normal((5, 400)) * np.array([1e-5] * 3 + [1e-13] * 2)[:, None]
+    kinds = {"ch_types": ["eeg"] * 3 + ["mag"] * 2, "units": ["V"] * 3 + ["T"] * 2}
+    table = rows(Recording(data, 100, [*"abcde"], [(0, "go")], **kinds))
+    for reference, subtracted in (("average", data[:3].mean(axis=0)), ("b", data[1])):
+        (epoch,) = HardwareReader(0, 4, reference=reference).fit_transform(table)
+        np.testing.assert_allclose(epoch, np.vstack([data[:3] - subtracted, data[3:]]))
+
+
+def test_a_channel_that_is_its_own_reference_gets_a_warning():
+    with pytest.warns(UserWarning, match="'Cz', is its own reference"):
+        HardwareReader(channels="Cz", reference="average").fit(rows(cap()))
+
+
+@pytest.mark.parametrize("n_zeros", [1000, 3000, 7000])
+def test_trailing_zeros_do_not_change_a_robust_scale_however_many_they_are(n_zeros):
+    data = np.random.default_rng(0).standard_normal((4, 3000))
+    reader = HardwareReader(0, 20, band=(4, 30), standardize="robust")
+    expected, padded = (
+        reader.fit_transform(rows(Recording(values, 100, events=[(0, "go")])))
+        for values in (data, np.pad(data, [(0, 0), (0, n_zeros)]))
+    )
+    np.testing.assert_allclose(padded, expected, rtol=0.03, atol=0.01)
