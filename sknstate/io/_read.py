@@ -2,7 +2,6 @@
 
 import codecs
 import glob
-import importlib
 import math
 import os
 from collections.abc import Sequence
@@ -22,7 +21,7 @@ from ._events.side_files import find_event_file, read_event_file
 from ._events.table import event_table, split_seams, with_bad_spans
 from ._events.triggers import combine_triggers, port_events
 from ._formats.detect import detect_format, header_of
-from ._formats.table import FORMATS
+from ._formats.table import FORMATS, module_of
 from ._recording import Recording, check_sfreq, revised, unit_sizes
 from ._stimuli import each_channel, find_stimuli
 from ._tables.layout import parse_layout
@@ -198,9 +197,7 @@ def _decode(path: Path, options: ReadOptions) -> Recording:
         raise FileNotFoundError("there is no such file.")
     format = detect_format(path)
     note(f"Read as {FORMATS[format].title}.")
-    # Imported on first use, since most formats bring a large library with them.
-    reader = importlib.import_module(f"._formats.{format}", __package__)
-    recording = reader.read(path, options)
+    recording = module_of(format).read(path, options)
     if options.sfreq is not None and not math.isclose(recording.sfreq, options.sfreq, rel_tol=1e-4):
         raise ValueError(
             f"it is sampled at {recording.sfreq:g} Hz, not at sfreq={options.sfreq:g}. To resample, pass "

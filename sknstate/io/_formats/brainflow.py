@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, import_extra
+from .._decoding import ReadOptions, import_extra, note
 from .._recording import Recording
 from .._tables.columns import Column, from_columns
 from .._text.clocks import unix_time_unit
@@ -15,6 +15,7 @@ from .._text.separators import Table
 
 # Time stamps taken on arrival need only tell the boards apart.
 _RATE_TOLERANCE = 0.1
+_WIDTHS = range(4, 201)
 
 
 class _Board(NamedTuple):
@@ -41,42 +42,78 @@ _OPENBCI_BOARDS = {
 
 
 def recognises(table: Table) -> bool:
-    """Whether the table has no names, and times since 1970 before a last column of markers."""
-    if any(name and not name.isdecimal() for name in table.names) or not 4 <= table.width <= 200:
-        return False
-    times, markers = table.column(table.width - 2), table.column(table.width - 1, mixed=True)
-    if object in (times.dtype, markers.dtype):
-        return False
-    return unix_time_unit(times) == 1 and np.mean(markers == 0) >= 0.5
+    """Whether the table is a board's array, with its rows as columns or as rows."""
+    return _rows_of(table) is not None
 
 
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
-    """Keep the board's EXG columns, which are in microvolts, with the markers and the time stamps."""
+    """Read the array that a table holds."""
+    return from_rows(_rows_of(table) or [], path, options)
+
+
+def board_rows(array: Array) -> list[Array] | None:
+    """Give the rows of a board's array, saved either way round; None if `array` is no such thing."""
+    if array.ndim != 2 or array.dtype.kind != "f":
+        return None
+    return next((list(rows) for rows in (array, array.T) if _is_board(rows)), None)
+
+
+def _rows_of(table: Table) -> list[Array] | None:
+    has_index = (
+        bool(table.names) and table.names[0] in ("", "Unnamed: 0", "index") and table.names[1:2] == ["0"]
+    )
+    if any(name and not name.isdecimal() for name in table.names[has_index:]):
+        return None
+    if table.width > _WIDTHS[-1]:
+        is_numeric = table.n_rows in _WIDTHS and all(cells.dtype != object for cells in table.cells)
+        return board_rows(np.array(table.cells[has_index:])) if is_numeric else None
+    if table.width not in _WIDTHS or not _is_board(
+        [*table.cells[:-2], table.column(table.width - 2), table.cells[-1]]
+    ):
+        return None
+    # Under no header, an index shows by counting the rows where a board has one column too many.
+    counts_rows = np.array_equal(table.cells[0], np.arange(table.n_rows))
+    has_index |= counts_rows and table.width - 1 in _OPENBCI_BOARDS and not table.names
+    return [table.column(index) for index in range(has_index, table.width)]
+
+
+def _is_board(rows: list[Array] | Array) -> bool:
+    """Whether times since 1970 come before a last row of markers."""
+    if len(rows) not in _WIDTHS or object in (rows[-2].dtype, rows[-1].dtype):
+        return False
+    return unix_time_unit(rows[-2]) == 1 and bool(np.mean(rows[-1] == 0) >= 0.5)
+
+
+def from_rows(rows: list[Array], path: Path, options: ReadOptions) -> Recording:
+    """Keep the board's EXG rows, which are in microvolts, with the markers and the time stamps."""
+    width = len(rows)
     boards = [
         board
-        for board in _OPENBCI_BOARDS.get(table.width) or _described_boards(table.width)
-        if board.times == table.width - 2 and options.stream in (None, board.name)
+        for board in _OPENBCI_BOARDS.get(width) or _described_boards(width)
+        if board.times == width - 2 and options.stream in (None, board.name)
     ]
-    times = table.column(table.width - 2)
+    times = rows[-2]
     rate = options.sfreq or _mean_rate(times)
     matching = [board for board in boards if abs(rate / board.sfreq - 1) <= _RATE_TOLERANCE]
     choices = matching or boards
     if not choices:
         raise ValueError(
             f"it looks like BrainFlow's, but {options.stream or 'every board'} has other columns than its "
-            f"{table.width}. Give it a header that names them."
+            f"{width}. Give it a header that names them."
         )
     if len({board.signals for board in choices}) > 1:
         names = [board.name for board in choices]
-        raise ValueError(f"several boards have {table.width} columns. Pass stream= with one of {names}.")
+        raise ValueError(f"several boards have {width} columns. Pass stream= with one of {names}.")
     board = choices[0]
+    if any(rows[index].dtype == object for index in board.signals):
+        raise ValueError("one of its channels holds text. Export it again.")
+    note(f"With {width} columns it is from BrainFlow's {board.name}, whose other sensors are left out.")
     columns = [
-        Column(f"ch{number}", table.column(index), "uV", "signal")
-        for number, index in enumerate(board.signals, 1)
+        Column(f"ch{number}", rows[index], "uV", "signal") for number, index in enumerate(board.signals, 1)
     ]
     columns += [
         Column("time", times, "s", "time"),
-        Column("marker", table.column(board.markers), "", "trigger"),
+        Column("marker", rows[board.markers], "", "trigger"),
     ]
     # A board set to another rate than its default, or two with rates alike, is left to the time stamps.
     rates = {board.sfreq for board in matching}

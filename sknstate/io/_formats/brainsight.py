@@ -1,6 +1,7 @@
 """Rogue Research Brainsight's text export: a row for each stimulus, with its EMG sweeps in single cells."""
 
 import re
+from collections.abc import Iterable
 from itertools import takewhile
 from pathlib import Path
 
@@ -9,9 +10,9 @@ import numpy as np
 from ..._core.typing import Array
 from .._decoding import ReadOptions, rate_from_interval, warn
 from .._recording import Recording
+from .._text.cells import split
 from .._text.encodings import Line
 from .._text.numerals import MISSING, to_number
-from .._text.separators import split
 from .._units import volts_per
 
 _SIGNATURE = re.compile(r"Created by: Brainsight|EMG Res\.", re.IGNORECASE)
@@ -24,8 +25,9 @@ def recognises(lines: list[Line]) -> bool:
     return any(_SIGNATURE.search(line.text[:2000]) for line in lines[:30])
 
 
-def from_lines(lines: list[Line], path: Path, options: ReadOptions) -> Recording:
+def from_lines(lines: Iterable[Line], path: Path, options: ReadOptions) -> Recording:
     """Read the table of samples as sweeps. Tables of targets and landmarks are passed over."""
+    lines = list(lines)
     names, rows = _find_samples(lines)
     channels = [
         name

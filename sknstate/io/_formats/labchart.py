@@ -1,8 +1,10 @@
 """ADInstruments LabChart's text export: blocks of rows, each under a header of ``Key=`` lines."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from ..._core.typing import Array
 from .._decoding import ReadOptions, rate_from_interval, unique_names
 from .._events.table import event_table, merge_events
 from .._recording import Recording
+from .._text.cells import read_cells, split
 from .._text.encodings import Line
 from .._text.names import SECONDS_PER, channel_types
 from .._text.numerals import is_number, to_number
-from .._text.separators import Table, decimal_mark_of, read_cells, split
+from .._text.separators import Table, decimal_mark_of
 from .._units import volts_per
 
 _OPENING = re.compile(r'[\s"]*Interval=[ "]*([\t;,]?)')
@@ -39,9 +42,9 @@ def recognises(lines: list[Line]) -> bool:
     return "Interval" in keys and bool(keys & {"ChannelTitle", "TimeFormat", "ExcelDateTime", "Range"})
 
 
-def from_lines(lines: list[Line], options: ReadOptions) -> Recording:
+def from_lines(lines: Iterable[Line], path: Path, options: ReadOptions) -> Recording:
     """Read the blocks as sweeps, and the comments as events."""
-    blocks = _read_blocks(lines, options.decimal)
+    blocks = _read_blocks(list(lines), options.decimal)
     sfreq, names = blocks[0].sfreq, blocks[0].names
     data, units = (
         ([block.data for block in blocks], options.unit) if options.unit else _in_common_units(blocks)
@@ -88,7 +91,8 @@ def _read_block(lines: list[Line], delimiter: str, decimal: str) -> _Block:
         raise ValueError(f"the file is truncated: the block on line {lines[0].number} has no samples.")
     if delimiter not in rows[0].text:
         delimiter = " "
-    table = Table([], [], [], rows, read_cells(rows, delimiter, decimal), decimal)
+    size = len(rows), sum(len(row.text) for row in rows)
+    table = Table([], [], [], *read_cells(rows, delimiter, decimal, size), decimal)
     titles = _without_padding(settings.get("ChannelTitle", []))
     n_channels = len(titles) or len(_without_padding(settings.get("Range", []))) or max(table.width - 1, 1)
     if not 0 <= table.width - n_channels <= 2:  # a time and a date may come first

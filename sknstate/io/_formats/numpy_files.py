@@ -8,11 +8,11 @@ from typing import IO
 from numpy.lib import format as npy
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, require_bytes, require_within_limit, warn
+from .._decoding import BEST_COMPRESSION, ReadOptions, require_bytes, require_within_limit, warn
 from .._recording import Recording
 from .._tables.arrays import from_variables
+from . import brainflow
 
-_BEST_COMPRESSION = 1032  # of the deflate algorithm
 _PICKLED = "holds Python objects, which are never unpickled. Save numbers and text as plain arrays."
 
 
@@ -27,6 +27,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         if options.variable in pickled or all(array.size <= 1 for array in variables.values()):
             raise ValueError(f"it {_PICKLED}")
         warn(path, f"{', '.join(pickled)} is left out: it {_PICKLED}")
+    if is_single and options.layout is None and (rows := brainflow.board_rows(variables["data"])):
+        return brainflow.from_rows(rows, path, options)
     return from_variables(variables, path, options)
 
 
@@ -35,7 +37,7 @@ def _read_archive(file: IO[bytes], size: int) -> dict[str, Array | None]:
     with zipfile.ZipFile(file) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         unpacked = sum(member.file_size for member in members)
-        require_bytes(unpacked // _BEST_COMPRESSION, size, "its list of arrays")
+        require_bytes(unpacked // BEST_COMPRESSION, size, "its list of arrays")
         require_within_limit(unpacked // 8)
         for member in members:
             with archive.open(member) as content:

@@ -24,7 +24,7 @@ def recognises(table: Table) -> bool:
 
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     """Keep the EXG channels, which are in microvolts, with the markers and the time stamps."""
-    if len(table.rows) < 2:
+    if table.n_rows < 2:
         raise ValueError("the file is truncated: it ends at its first sample.")
     columns = table_columns(table, options)
     if not table.names:

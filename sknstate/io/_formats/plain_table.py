@@ -39,7 +39,11 @@ def table_columns(table: Table, options: ReadOptions) -> list[Column]:
     """List the columns with their names and units."""
     names, units = table.names or [""] * table.width, table.units or [""] * table.width
     return [
-        Column(name, table.column(index, mixed=name == options.trigger or role_of(name) == "trigger"), unit)
+        Column(
+            name,
+            table.column(index, mixed=name == options.trigger or role_of(name) in ("trigger", "label")),
+            unit,
+        )
         for index, (name, unit) in enumerate(zip(names, units, strict=True))
     ]
 
@@ -79,7 +83,7 @@ def _time_runs_across(table: Table, columns: list[Column], options: ReadOptions)
     if options.layout is not None:
         return options.layout[0] != "times"
     numeric = [column for column in columns if not column.is_text]
-    shape = (len(table.rows), len(numeric))
+    shape = (table.n_rows, len(numeric))
     # Names like t1, t2, ... t900 number the samples, if there are far more of them than rows.
     stems = {_stem(column) for column in numeric[1:]}
     is_named = any(column.name and not is_number(column.name) for column in numeric)
@@ -91,7 +95,7 @@ def _time_runs_across(table: Table, columns: list[Column], options: ReadOptions)
 
 def _transpose(table: Table, columns: list[Column]) -> list[Column]:
     """Make a column of each row. Text in a row names it, and a header of numbers holds times."""
-    names = next((column.values for column in columns if column.is_text), [""] * len(table.rows))
+    names = next((column.values for column in columns if column.is_text), [""] * table.n_rows)
     numeric = [column for column in columns if not column.is_text and not np.isnan(column.values).all()]
     # Columns before the samples may describe the rows: with a trial's number, say.
     if table.names:

@@ -1,5 +1,7 @@
 """The formats. Each is a module of this package, with a function ``read(path, options) -> Recording``."""
 
+import importlib
+from types import ModuleType
 from typing import NamedTuple
 
 
@@ -50,3 +52,23 @@ FORMATS = {
     "mne_files": Format("a format that MNE knows", extensions=_KNOWN_TO_MNE, needs_signature=False),
     "text_files": Format("text"),  # which tells the programs' texts apart
 }
+# Text, with ``recognises(first_lines)`` and ``from_lines(lines, path, options)``.
+TOLD_BY_LINES = {
+    "labchart": "LabChart",
+    "brainsight": "Brainsight",
+    "emotiv": "Emotiv",
+    "mind_monitor": "Mind Monitor",
+    "vicon": "Vicon Nexus",
+}
+# Tables, with ``recognises(table)`` and ``from_table(table, path, options)``.
+TOLD_BY_TABLE = {
+    "openbci": "the OpenBCI GUI",
+    "emokit": "emokit",
+    "openvibe": "OpenViBE",
+    "brainflow": "BrainFlow",
+}
+
+
+def module_of(name: str) -> ModuleType:
+    """Import a format on first use, since most bring a large library with them."""
+    return importlib.import_module(f".{name}", __package__)

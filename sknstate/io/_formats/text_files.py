@@ -1,13 +1,15 @@
 """Text files, whose extensions say little: the content tells which program wrote them."""
 
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
-from .._decoding import ReadOptions
+from .._decoding import ReadOptions, note
 from .._recording import Recording
 from .._text.encodings import Line, read_lines
 from .._text.separators import parse_table
-from . import brainflow, brainsight, emokit, labchart, openbci
 from .plain_table import from_table
+from .table import TOLD_BY_LINES, TOLD_BY_TABLE, module_of
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -16,15 +18,17 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 
 def from_lines(
-    lines: list[Line], path: Path, options: ReadOptions, delimiter: str | None = None
+    lines: Iterable[Line], path: Path, options: ReadOptions, delimiter: str | None = None
 ) -> Recording:
     """Hand the lines to the reader that recognises them."""
-    if labchart.recognises(lines):
-        return labchart.from_lines(lines, options)
-    if brainsight.recognises(lines):
-        return brainsight.from_lines(lines, path, options)
+    head = list(islice(lines, 30))
+    for name, title in TOLD_BY_LINES.items():
+        if module_of(name).recognises(head):
+            note(f"Its first lines are those of {title}.")
+            return module_of(name).from_lines(lines, path, options)
     table = parse_table(lines, path, options.decimal, delimiter)
-    for amplifier in (openbci, emokit, brainflow):
-        if amplifier.recognises(table):
-            return amplifier.from_table(table, path, options)
+    for name, title in TOLD_BY_TABLE.items():
+        if module_of(name).recognises(table):
+            note(f"Its columns are those of {title}.")
+            return module_of(name).from_table(table, path, options)
     return from_table(table, path, options)

@@ -1,14 +1,19 @@
 """Excel workbooks, decoded by openpyxl. A sheet is then read as the same table in text would be."""
 
 import zipfile
+from collections import Counter
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from .._decoding import MAX_TEXT_BYTES, ReadOptions, import_extra
+from .._decoding import MAX_TEXT_BYTES, ReadOptions, import_extra, note
 from .._recording import Recording
 from .._text.encodings import Line, plain_form
+from .._text.names import role_of
 from .._text.numerals import is_number
 from .text_files import from_lines
+
+_MAX_ROWS = 2**20
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -35,18 +40,52 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 def _lines(sheet: Any) -> list[Line]:
     sheet.reset_dimensions()  # the size that a sheet declares can be anything
-    rows = {}
+    rows: dict[int, dict[int, str]] = {}
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = ["" if value is None else " ".join(str(value).replace('"', "").split()) for value in row]
-        if any(cells):
-            rows[number] = plain_form("\t".join(cells)).rstrip("\t")
-    width = max((text.count("\t") for text in rows.values()), default=0)
-    if width * len(rows) > MAX_TEXT_BYTES:
+        if number > _MAX_ROWS:
+            raise ValueError(f"sheet {sheet.title!r} has more rows than Excel allows: the file is damaged.")
+        texts = ((at, _text(value)) for at, value in enumerate(row) if value is not None)
+        if cells := {at: text for at, text in texts if text}:
+            rows[number] = cells
+    columns, first = _find_table(rows)
+    if len(columns) * len(rows) > MAX_TEXT_BYTES:
         raise ValueError(
             f"sheet {sheet.title!r} spans more than {MAX_TEXT_BYTES:,} cells. Delete stray cells."
         )
-    margin = min((len(text) - len(text.lstrip("\t")) for text in rows.values()), default=0)
-    return [Line(number, text[margin:] + "\t" * (width - text.count("\t"))) for number, text in rows.items()]
+    if n_notes := sum(len(cells.keys() - columns) for number, cells in rows.items() if number >= first):
+        note(f"Cells beside the table of sheet {sheet.title}, {n_notes} in all, are left out as notes.")
+    order = sorted(columns)
+    lines = (
+        Line(number, "\t".join(cells.values() if number < first else [cells.get(at, "") for at in order]))
+        for number, cells in rows.items()
+    )
+    return [line for line in lines if line.text.strip()]
+
+
+def _text(value: Any) -> str:
+    return plain_form(" ".join(str(value).replace('"', "").split()))
+
+
+def _find_table(rows: dict[int, dict[int, str]]) -> tuple[set[int], int]:
+    """Give the table's columns and its first row. Other cells are titles above it, or notes beside it."""
+    counts = Counter(at for cells in rows.values() for at in cells)
+    most = max(counts.values(), default=0)
+    full = {at for at, count in counts.items() if 2 * count > most}
+    top = [
+        (number, cells)
+        for number, cells in islice(rows.items(), 1000)
+        if 2 * len(full & cells.keys()) > len(full)
+    ]
+    # The row of names; without one, the first row of numbers.
+    named = (row for row in top[:20] if not any(is_number(row[1].get(at, "")) for at in full))
+    first, header = next(named, top[0] if top else (0, {}))
+    columns = set(range(min(full), max(full) + 1)) & counts.keys() if full else set()
+    is_named = not any(map(is_number, header.values()))
+    for step, edge in ((1, max(full, default=0)), (-1, min(full, default=0))):
+        # A column with few cells, of markers or of a short trial, touches the table and starts with it.
+        while (edge := edge + step) in header and (counts[edge] > 1 or is_named):
+            columns.add(edge)
+    return columns | {at for at, name in header.items() if role_of(name) == "trigger"}, first
 
 
 def _count_numbers(line: Line) -> int:

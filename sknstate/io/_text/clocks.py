@@ -7,7 +7,6 @@ clock as samples arrive. Then it jitters, and only tells which of the usual rate
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..._core.typing import Array
 from .._decoding import rate_from_interval
@@ -88,8 +87,10 @@ def unix_time_unit(times: Array) -> float | None:
 
 def _seconds_from_text(texts: Array) -> Array:
     """Read times of day, with or without dates, as times since 1970; NaN for anything else."""
-    parts = pd.Series(texts, dtype=str).str.replace(",", ".").str.extract(TIME_OF_DAY).astype(float)
-    seconds = parts.to_numpy() @ [3600.0, 60.0, 1.0]
+    seconds = np.full(len(texts), np.nan)
+    for index, text in enumerate(texts):
+        if time := TIME_OF_DAY.search(text[-40:]):
+            seconds[index] = 3600 * int(time[1]) + 60 * int(time[2]) + float(time[3].replace(",", "."))
     # Only differences matter, so dates in any order of day and month are passed over, and midnight is undone.
     known = np.isfinite(seconds)
     seconds[known] = np.unwrap(seconds[known], period=86_400) + _UNIX_TIMES[0] + 86_400
@@ -98,11 +99,11 @@ def _seconds_from_text(texts: Array) -> Array:
 
 def fill_times(times: Array) -> Array | None:
     """Bridge a few missing times; None if too few are known to make a clock."""
+    if len(times) > 1 and np.isfinite(times).all():
+        return times.astype(np.float64, copy=False)
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < max(2, len(times) / 2):
         return None
-    if len(known) == len(times):
-        return times.astype(np.float64)
     numbers = np.arange(len(times))
     step = np.median(np.diff(times[known]) / np.diff(known))
     beyond_ends = numbers - np.clip(numbers, known[0], known[-1])
@@ -141,15 +142,18 @@ def _fit_step(times: Array, firsts: Array) -> tuple[float, float]:
     """Fit one slope to all the segments, and return it with the largest residual."""
     lengths = np.diff(firsts, append=len(times))
 
-    def centre(values: Array) -> Array:
-        shifted = values - np.repeat(values[firsts], lengths)
-        return shifted - np.repeat(np.add.reduceat(shifted, firsts) / lengths, lengths)
+    def centre(values: Array) -> Array:  # in place, since a column may be half of a file
+        values -= np.repeat(values[firsts], lengths)
+        values -= np.repeat(np.add.reduceat(values, firsts) / lengths, lengths)
+        return values
 
-    numbers, centred = centre(np.arange(len(times), dtype=np.float64)), centre(times)
+    numbers, centred = centre(np.arange(len(times), dtype=np.float64)), centre(times.copy())
     step = float(numbers @ centred / max(numbers @ numbers, 0.5))
     if not step > 0:
         raise ValueError("its column of times does not advance. Correct it, or remove it and pass sfreq=.")
-    return step, float(np.abs(centred - step * numbers).max())
+    numbers *= step
+    centred -= numbers
+    return step, float(max(centred.max(), -centred.min()))
 
 
 def _only_plausible_unit(step: float) -> float:

@@ -1,10 +1,10 @@
 """A table in lines of text: its delimiter, its title rows, its header and its columns."""
 
-import csv
-import io
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +12,16 @@ import pandas as pd
 
 from ..._core.typing import Array
 from .._decoding import warn
-from .encodings import Line
-from .names import is_unit
+from .cells import read_cells, split, whole_rows
+from .encodings import Line, Lines
+from .names import is_unit, role_of
 from .numerals import MISSING, TIME_OF_DAY, find_decimal_mark, is_number, to_number
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # in order of preference; a space stands for any run of blanks
 _COMMENT_MARKS = ("#", "%", "//")
-_SEPARATOR = "\x1f"  # stands for the delimiter once quotes are dealt with
 _MAX_TITLE_ROWS = 1000
 _SAMPLE_CHARACTERS = 20_000
-# Before 3.1, pandas may round the last digit wrongly unless it is told not to.
-_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
-_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
+_MOST_CANDIDATES = 400
 
 
 @dataclass(frozen=True)
@@ -33,20 +31,26 @@ class Table:
     titles: list[str]
     names: list[str]
     units: list[str]
-    rows: list[Line]
-    cells: pd.DataFrame
+    cells: list[Array]  # each column, as float64 or as text
+    line_numbers: Array
     decimal: str
 
     @property
     def width(self) -> int:
-        return self.cells.shape[1]
+        return len(self.cells)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.line_numbers)
 
     def column(self, index: int, *, mixed: bool = False) -> Array:
         """Return a column as float64, or as text if it is mostly text or `mixed` allows some."""
         cells = self.cells[index]
-        if cells.dtype.kind in "fiub":
-            return cells.to_numpy(np.float64)
-        codes, distinct = pd.factorize(cells.fillna("").astype(str).str.strip())
+        if cells.dtype != object:
+            return cells
+        if all(TIME_OF_DAY.search(cell[-40:]) for cell in cells):
+            return cells
+        codes, distinct = pd.factorize(cells)
         numbers = [to_number(cell, self.decimal) for cell in distinct]
         is_text = np.array([number is None for number in numbers])[codes]
         if not is_text.any():
@@ -63,81 +67,68 @@ class Table:
         label = repr(self.names[index]) if self.names and self.names[index] else index + 1
         hint = f" with the decimal mark {self.decimal!r} (see decimal=)" if is_number(texts[row]) else ""
         raise ValueError(
-            f"line {self.rows[row].number} has {texts[row][:40]!r} in column {label}, which is not a "
+            f"line {self.line_numbers[row]} has {texts[row][:40]!r} in column {label}, which is not a "
             f"{'time' if is_time.any() else 'number'}{hint}. Correct or delete it."
         )
 
 
-def parse_table(lines: list[Line], path: Path, decimal: str | None, delimiter: str | None = None) -> Table:
-    """Find the table among the lines."""
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0].text)):  # Excel's hint
-        lines, delimiter = lines[1:], declared[1]
-    sample = _sample([line for line in lines if not _is_comment(line) and line.text.strip(' \t,;|"')])
-    delimiter = delimiter or _find_delimiter(lines, sample, decimal)
-    sample_cells = [split(line.text, delimiter) for line in sample]
-    start = _find_first_row(lines, sample_cells, delimiter)
-    rows = _data_rows(lines[start:], delimiter, path)
+def parse_table(
+    lines: Iterable[Line], path: Path, decimal: str | None, delimiter: str | None = None
+) -> Table:
+    """Find the table among the lines, which are gone through more than once."""
+    head, candidates, size = _survey(whole_rows(lines))
+    if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0].text)):  # Excel's hint
+        head, candidates, delimiter = head[1:], candidates[1:], declared[1]
+    sample = _sample([line for line in candidates if not _is_comment(line) and line.text.strip(' \t,;|"')])
+    delimiter = delimiter or _find_delimiter(head, sample, decimal)
+    start = _find_first_row(head, [split(line.text, delimiter) for line in sample], delimiter)
+    above = [line for line in head[:start] if any(split(line.text, delimiter))]
+    skipped: list[int] = []
+    rows = Lines(lambda: _data_rows(whole_rows(lines), head[start].number, delimiter, skipped))
     decimal = decimal or decimal_mark_of(rows, delimiter)
-    frame = read_cells(rows, delimiter, decimal)
-    above = [line for line in lines[:start] if any(split(line.text, delimiter))]
-    names, units, n_used = _read_header(above, delimiter, frame)
+    cells, numbers = read_cells(rows, delimiter, decimal, size, _optional_columns(above, delimiter))
+    if skipped and skipped[0] < numbers[-1]:
+        warn(
+            path,
+            f"rows of empty cells, the first on line {skipped[0]}, are skipped. Write NaN for lost samples.",
+        )
+    names, units, n_used = _read_header(above, delimiter, cells)
     # A delimiter at the end of each line makes an empty column.
-    while frame.shape[1] > 1 and not any(names[-1:]) and frame.iloc[:, -1].isna().all():
-        frame, names, units = frame.iloc[:, :-1], names[:-1], units[:-1]
-    return Table([line.text for line in above[: len(above) - n_used]], names, units, rows, frame, decimal)
+    while len(cells) > 1 and not any(names[-1:]) and _is_empty(cells[-1]):
+        cells, names, units = cells[:-1], names[:-1], units[:-1]
+    return Table([line.text for line in above[: len(above) - n_used]], names, units, cells, numbers, decimal)
 
 
-def split(text: str, delimiter: str) -> list[str]:
-    """Split a line into cells, without their quotes and the blanks around them."""
-    if delimiter == " ":
-        text = " ".join(text.split())
-    if '"' not in text:
-        return [cell.strip() for cell in text.split(delimiter)]
-    try:
-        return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
-    except csv.Error:
-        return [text]
+def _survey(lines: Iterator[Line]) -> tuple[list[Line], list[Line], tuple[int, int]]:
+    """Give the first lines, some from all over the file, and the number of lines and of characters."""
+    head = list(islice(lines, _MAX_TITLE_ROWS + 10))
+    candidates, stride = list(head), 1
+    n_lines, n_characters = len(head), sum(len(line.text) for line in head)
+    while block := list(islice(lines, stride)):
+        n_lines, n_characters = n_lines + len(block), n_characters + sum([len(text) for _, text in block])
+        candidates.append(block[0])
+        if len(candidates) > _MOST_CANDIDATES:
+            candidates, stride = candidates[::2], min(2 * stride, 4096)
+    return head, candidates, (n_lines, n_characters)
 
 
-def decimal_mark_of(rows: list[Line], delimiter: str) -> str:
+def _optional_columns(above: list[Line], delimiter: str) -> range:
+    """Find the last columns of a header that hold markers or settings, and that many rows do not reach."""
+    names = split(above[-1].text, delimiter) if above and delimiter != " " else []
+    is_optional = (role_of(name) in ("trigger", "other") for name in reversed(names))
+    n_optional = next((index for index, may_lack in enumerate(is_optional) if not may_lack), 0)
+    return range(len(names) - n_optional, len(names)) if n_optional else range(0)
+
+
+def _is_empty(column: Array) -> bool:
+    return column.dtype != object and bool(np.isnan(column).all())
+
+
+def decimal_mark_of(rows: Iterable[Line], delimiter: str) -> str:
     """Tell the decimal mark, without splitting the rows that can hold none."""
     marks = '."' if delimiter == "," else ".,"
     marked = (text for _, text in rows if marks[0] in text or marks[1] in text)
     return find_decimal_mark((cell for text in marked for cell in split(text, delimiter)), delimiter)
-
-
-def read_cells(rows: list[Line], delimiter: str, decimal: str) -> pd.DataFrame:
-    """Parse rows, which must all have the same number of cells."""
-    texts = [
-        _SEPARATOR.join(split(text, delimiter))
-        if '"' in text or delimiter == " "
-        else text.replace(delimiter, _SEPARATOR)
-        for _, text in rows
-    ]
-    widths = np.array([text.count(_SEPARATOR) + 1 for text in texts])
-    usual = int(np.bincount(widths[:-1] if len(widths) > 1 else widths).argmax())  # the last may be cut short
-    for index in np.flatnonzero(widths != usual):
-        if widths[index] < usual or texts[index].split(_SEPARATOR, usual)[-1].strip(" \t" + _SEPARATOR):
-            cause = "the file is truncated: " if index == len(rows) - 1 and widths[index] < usual else ""
-            raise ValueError(
-                f"{cause}line {rows[index].number} has {widths[index]} cells, and most have {usual}: "
-                f"{rows[index].text[:60]!r}. Correct or delete it."
-            )
-        texts[index] = _SEPARATOR.join(texts[index].split(_SEPARATOR)[:usual])
-    return pd.read_csv(
-        io.BytesIO(("\n".join(texts) + "\n").encode()),
-        sep=_SEPARATOR,
-        names=range(usual),
-        index_col=False,
-        decimal=decimal,
-        quoting=csv.QUOTE_NONE,
-        skipinitialspace=True,
-        skip_blank_lines=False,
-        keep_default_na=False,
-        na_values=list(MISSING),
-        low_memory=False,
-        **_EXACT_FLOATS,
-    )
 
 
 def _is_comment(line: Line) -> bool:
@@ -245,37 +236,34 @@ def _numbers_the_columns(cells: list[str], sample: list[list[str]]) -> bool:
     )
 
 
-def _data_rows(lines: list[Line], delimiter: str, path: Path) -> list[Line]:
-    rows, empty = [], []
+def _data_rows(lines: Iterable[Line], first: int, delimiter: str, skipped: list[int]) -> Iterator[Line]:
+    """Yield the rows from line `first` on. The first one that has only empty cells goes into `skipped`."""
+    blank = f' \t"{delimiter}'
     for line in lines:
-        if not line.text.strip(f' \t"{delimiter}'):
-            empty.append(line.number)
-        elif line.text[0] in "-0123456789" or not _is_comment(line):
-            rows.append(line)
-    if inside := [number for number in empty if number < rows[-1].number]:
-        warn(
-            path,
-            f"rows of empty cells, the first on line {inside[0]}, are skipped. Write NaN for lost samples.",
-        )
-    return rows
+        if line.number < first:
+            continue
+        if line.text[0] in "-0123456789" or (line.text.strip(blank) and not _is_comment(line)):
+            yield line
+        elif not skipped and not line.text.strip(blank):
+            skipped.append(line.number)
 
 
-def _read_header(above: list[Line], delimiter: str, frame: pd.DataFrame) -> tuple[list[str], list[str], int]:
+def _read_header(above: list[Line], delimiter: str, columns: list[Array]) -> tuple[list[str], list[str], int]:
     """Return the names, the units, and how many of the lines above the numbers they take."""
     if not above:
         return [], [], 0
-    last = _header_cells(above[-1], delimiter, frame)
+    last = _header_cells(above[-1], delimiter, columns)
     units = [cell.strip("()[]-") for cell in last]
     if len(above) > 1 and last and 2 * sum(map(is_unit, units)) >= sum(map(bool, units)):
-        names = _header_cells(above[-2], delimiter, frame)
+        names = _header_cells(above[-2], delimiter, columns)
         if names:
             return names, units, 2
     return last, [], int(bool(last))
 
 
-def _header_cells(line: Line, delimiter: str, frame: pd.DataFrame) -> list[str]:
+def _header_cells(line: Line, delimiter: str, columns: list[Array]) -> list[str]:
     """Split a line into a name for each column; nothing if it is a title."""
-    width, is_comment = frame.shape[1], _is_comment(line)
+    width, is_comment = len(columns), _is_comment(line)
     numbers_rows = line.text.lstrip().startswith("#" + delimiter) and delimiter != " "
     text = line.text.lstrip("#%/ ") if is_comment and not numbers_rows else line.text
     if delimiter == " ":
@@ -284,10 +272,10 @@ def _header_cells(line: Line, delimiter: str, frame: pd.DataFrame) -> list[str]:
         cells = split(text, delimiter)
     while len(cells) > width and not cells[-1]:
         cells.pop()
-    if len(cells) == width - 1 and frame[width - 1].isna().all():  # the rows end with a delimiter
+    if len(cells) == width - 1 and _is_empty(columns[-1]):  # the rows end with a delimiter
         cells.append("")
     elif len(cells) == width - 1 > 1 and np.array_equal(
-        frame[0], np.arange(1, len(frame) + 1)
+        columns[0], np.arange(1, len(columns[0]) + 1)
     ):  # R's row names
         cells.insert(0, "")
     n_filled = sum(map(bool, cells))

@@ -1,20 +1,19 @@
 """Small tables with named columns, such as the side files of BIDS, also after a spreadsheet saved them."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..._core.typing import Array
-from .encodings import Line, read_lines
+from .cells import is_open, split, whole_rows
+from .encodings import read_lines
 from .names import SECONDS_PER, split_unit, words
 from .numerals import MISSING, find_decimal_mark, to_number
-from .separators import split
 
 _LABEL = re.compile(r"0\d")  # "01" is a label, and 1 would be another
-_OPEN_QUOTE = re.compile(r'(?:^|[\t;,])"(?:[^"]|"")*$')
 
 
 def read_tsv(path: Path, key: str, known: Collection[str] = (), encoding: str | None = None) -> pd.DataFrame:
@@ -23,7 +22,9 @@ def read_tsv(path: Path, key: str, known: Collection[str] = (), encoding: str | 
     `key` and the `known` columns get these names however they are spelled: ``Trial type`` is ``trial_type``.
     Other columns keep theirs.
     """
-    lines = list(_whole_rows(read_lines(path, encoding)))
+    lines = list(whole_rows(read_lines(path, encoding), "\n"))
+    if unclosed := [number for number, text in lines if is_open(text)]:
+        raise ValueError(f"line {unclosed[0]} opens a quotation that is never closed. Close or delete it.")
     for start, line in enumerate(lines):  # noqa: B007
         delimiter = max("\t;,", key=line.text.count)
         header = [_spelled(name, {key, *known}) for name in split(line.text, delimiter)]
@@ -63,17 +64,6 @@ def as_values(column: pd.Series, decimal: str | None = None) -> Array:
             if None not in values:
                 return np.array(values, dtype=np.float64)
     return np.array([np.nan if cell in MISSING else cell for cell in cells], dtype=object)
-
-
-def _whole_rows(lines: list[Line]) -> Iterator[Line]:
-    """Join the lines of a quoted cell that holds line breaks."""
-    rest = iter(lines)
-    for number, text in rest:
-        while text.count('"') % 2 and _OPEN_QUOTE.search(text):
-            if (following := next(rest, None)) is None:
-                raise ValueError(f"line {number} opens a quotation that is never closed. Close or delete it.")
-            text += f"\n{following.text}"
-        yield Line(number, text)
 
 
 def _spelled(name: str, known: Collection[str]) -> str:
