@@ -18,7 +18,7 @@ from .._core.typing import Array
 
 MAX_VALUES = 2**31  # channels x samples: 16 GiB once decoded
 MAX_TEXT_BYTES = 2**31
-MAX_DEPTH = 64  # of structures within structures
+MAX_CHANNELS = 2**16
 BEST_COMPRESSION = 1032  # of the deflate algorithm
 _CANNOT_READ = "Cannot read"
 _MOST_LISTED = 12
@@ -61,6 +61,28 @@ def require_within_limit(n_values: int) -> None:
             f"it holds {n_values:,} values, and the limit is {MAX_VALUES:,} in memory. Split it into shorter "
             "files; or, if its format is read by range, as EDF and BrainVision are, pass preload=False."
         )
+
+
+def require_channels(n_channels: int) -> int:
+    """Refuse a number of channels that no amplifier has."""
+    if not 0 < n_channels <= MAX_CHANNELS:
+        raise ValueError(
+            f"it claims {n_channels:,} channels, and the limit is {MAX_CHANNELS:,}: it is damaged."
+        )
+    return n_channels
+
+
+def header_number(text: str, what: str, least: float = -1e99) -> float:
+    """Read a number in a header, with either decimal mark."""
+    try:
+        value = float(text.split("\0")[0].replace(",", "."))
+    except ValueError:
+        value = np.nan
+    if not least <= value < 1e99:
+        raise ValueError(
+            f"its header gives {text.strip()[:40]!r} as the {what}: it is damaged, or holds no signals."
+        )
+    return value
 
 
 def import_extra(module: str, extra: str = "formats") -> ModuleType:

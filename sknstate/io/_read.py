@@ -50,9 +50,10 @@ def read_recording(
 ) -> Recording:
     """Read a recording from a file, telling the format by its content.
 
-    The formats are EDF, BDF, GDF, BrainVision, EEGLAB, FIF and the others that MNE reads; XDF; OpenBCI GUI,
-    BrainFlow and emokit text; LabChart and Brainsight text; CED Signal's ``.cfs`` and ``.mat``; Spike2's
-    ``.smr``; and plain tables and arrays in CSV, TSV, ``.xlsx``, ``.npy``, ``.npz`` and ``.mat``. The other
+    The formats are EDF, BDF, GDF, BrainVision, EEGLAB, FieldTrip, FIF, Neuroscan, ANT, EGI and the others
+    that MNE reads; BCI2000, XDF and NWB; the text of OpenBCI, BrainFlow, Emotiv, Muse and OpenViBE; for EMG
+    LabChart, Brainsight, Vicon, AcqKnowledge, CED Signal and Spike2; the BCI competitions' and BNCI's
+    ``.mat``; and plain tables and arrays in CSV, TSV, ``.xlsx``, ``.npy``, ``.npz`` and ``.mat``. The other
     arguments supply what a file leaves unsaid, and an error names the one that is needed.
 
     For a file of a BIDS dataset, its ``channels.tsv``, ``events.tsv`` and ``electrodes.tsv`` are read too.
@@ -73,16 +74,16 @@ def read_recording(
     tmin : float, optional
         For sweeps, the time of the first sample from the stimulus, in seconds.
     stream : str or int, optional
-        An XDF stream's name, type or number; a BrainFlow board's name; or, where the channels of a CED file
-        differ in rate, the name of a channel whose rate to read.
+        An XDF stream's name, type or number; an NWB series; a BrainFlow board's name; or, where the channels
+        of a CED or AcqKnowledge file differ in rate, the name of a channel whose rate to read.
     variable : str, optional
         The array of a MATLAB or NumPy file (``"session.eeg"`` for a field), or the sheet of a workbook.
     events : path, DataFrame or sequence, optional
-        Events in place of the file's own: a BIDS ``events.tsv``, an MNE ``-eve.fif``, or a form that
-        `Recording` takes. By default, such a file is used if it is named after the recording. Spans that
-        the file marks as bad are kept, wherever the events come from.
+        Events in place of the file's own: a BIDS ``events.tsv``, an MNE ``-eve.fif``, an EDF+ of
+        annotations, or a form that `Recording` takes. By default, one of the first two is used if it is
+        named after the recording. Spans that the file marks as bad are kept, wherever the events come from.
     trigger : str, optional
-        Take the events from this column, channel, variable or marker stream alone.
+        Take the events from this column, channel, variable, marker stream, BCI2000 state or NWB table.
     threshold : float or "auto", optional
         Take the events from stimulus artefacts: see `find_stimuli`.
     encoding : str, optional
@@ -90,9 +91,9 @@ def read_recording(
     decimal : {".", ","}, optional
         The decimal mark of text that can be read in both ways.
     preload : bool, default=True
-        If False, read only the header and the events of EDF, BDF, BrainVision, FIF, EEGLAB or a recorded
-        stream, however long it is. `Recording.read` then takes a range from the file, and `Recording.data`
-        loads all of it. Other formats are read whole in any case.
+        If False, read only the header and the events of a format that is read by range, such as EDF,
+        BrainVision or FIF, however long it is. `Recording.read` then takes a range from the file, and
+        `Recording.data` loads all of it. Text, XDF and MATLAB arrays are read whole in any case.
 
     Returns
     -------
@@ -162,7 +163,7 @@ def companion_files(path: str | os.PathLike[str], events: Any = None) -> list[Pa
         *(side for files in described.values() for side in files),
     ]
     if suffix in (".vhdr", ".ahdr"):
-        from ._formats.brainvision import linked_files
+        from ._formats.brainvision.header import linked_files
 
         with suppress(OSError, ValueError):  # read_recording words the error
             others += linked_files(file).values()
@@ -273,7 +274,10 @@ def _without_trigger_channels(recording: Recording, path: Path, rows: list[int])
 
     note_left_out([recording.ch_names[row] for row in rows], "triggers")
     others = [row for row in range(len(recording.ch_names)) if row not in rows]
-    return _with_events(recording, combine_triggers(map(events_of, rows), path), others)
+    events = combine_triggers(map(events_of, rows), path)
+    if len(events) and events["name"].nunique() == 1 < events["channel"].nunique():
+        events["name"] = events["channel"]  # lines that are only on or off
+    return _with_events(recording, events, others)
 
 
 def _artefact_events(recording: Recording, threshold: float | str) -> pd.DataFrame:

@@ -95,7 +95,8 @@ def scaled(samples: Array | StoredSamples, gain: Array) -> Array | StoredSamples
 class MatrixDecoder:
     """Reads a plain matrix of `shape` (n_channels, n_times) that starts at byte `position` of a file.
 
-    It is stored time point after time point, or if `by_channel` channel after channel.
+    It is stored time point after time point, each followed by `padding` other bytes, or if `by_channel`
+    channel after channel. `offsets` are subtracted before the `gains` apply.
     """
 
     path: Path
@@ -105,6 +106,8 @@ class MatrixDecoder:
     position: int = 0
     by_channel: bool = False
     rounded_to: str | None = None
+    padding: int = 0
+    offsets: Array | None = None
 
     def __call__(self, channels: Array, start: int, stop: int) -> Array:
         values, size = np.empty((len(channels), stop - start)), np.dtype(self.dtype).itemsize
@@ -118,9 +121,12 @@ class MatrixDecoder:
                     rows = [read_rows(file, place, 1, n_times * size) for place in places]
                     block = np.vstack(rows).view(self.dtype)
                 else:
-                    frames = read_rows(file, self.position + first * frame, n_times, frame)
+                    stride = frame + self.padding
+                    frames = read_rows(file, self.position + first * stride, n_times, frame, stride)
                     block = frames.view(self.dtype).T[channels]
                 block = block.astype(self.rounded_to or self.dtype, copy=False)
+                if self.offsets is not None:
+                    block = block - self.offsets[channels, np.newaxis]
                 out = values[:, first - start : first - start + n_times]
                 np.multiply(block, self.gains[channels, np.newaxis], out=out)
         return values

@@ -9,7 +9,8 @@ from .table import FORMATS
 
 _BY_EXTENSION = {extension: name for name, format in FORMATS.items() for extension in format.extensions}
 _BINARY_MNE_EXTENSIONS = {".eeg", ".dat", ".data", ".bin"}
-_HEADERS = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_HEADERS = {".eeg": (".vhdr", ".ahdr"), ".vmrk": (".vhdr",), ".amrk": (".ahdr",), ".fdt": (".set",)}
+_HEADERS |= dict.fromkeys([".dat", ".seg", ".avg"], (".vhdr",))
 _PICKLE = "it is a pickle, and those are never opened. Save the arrays as .npz."
 _CONVERSIONS = {
     ".smrx": "Spike2's 64-bit files are not read. Export it from Spike2 as a 32-bit .smr file.",
@@ -18,24 +19,21 @@ _CONVERSIONS = {
     **dict.fromkeys([".gz", ".zip", ".xdfz"], "it is a compressed archive. Unpack it first."),
     **dict.fromkeys([".pkl", ".pickle", ".joblib"], _PICKLE),
 }
-_KNOWN = (
-    "EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, CFS, Spike2, MATLAB, NumPy, xlsx, and text from LabChart, "
-    "Brainsight, OpenBCI, BrainFlow or any table"
-)
+_KNOWN = ", ".join(format.title for format in FORMATS.values())
 
 
 def header_of(path: Path) -> Path:
     """Return the file that describes a recording, when `path` holds only its samples or markers."""
-    suffix = _HEADERS.get(path.suffix.lower())
-    return path.with_suffix(suffix) if suffix and path.with_suffix(suffix).is_file() else path
+    headers = (path.with_suffix(suffix) for suffix in _HEADERS.get(path.suffix.lower(), ()))
+    return next((header for header in headers if header.is_file()), path)
 
 
 def detect_format(path: Path) -> str:
     """Name the module that reads `path`."""
     suffix = path.suffix.lower()
     named = _BY_EXTENSION.get(suffix)
-    if path.is_dir() and named == "mne_files":
-        return "mne_files"
+    if path.is_dir() and named in ("mne_files", "mff"):
+        return named
     if not path.is_file():
         raise ValueError("it is a folder or a device, not a file. Name the recording itself.")
     with path.open("rb") as file:

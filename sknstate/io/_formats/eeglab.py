@@ -1,5 +1,6 @@
 """EEGLAB's ``.set``, continuous or in epochs, opened by MNE."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,12 @@ import mne
 import numpy as np
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, import_extra, require_bytes, require_within_limit
+from .._decoding import ReadOptions, import_extra, note, require_bytes, require_within_limit
 from .._recording import Recording
 from .._samples import Decoder, MatrixDecoder
-from .matlab import HDF5_VERSION, check_sizes, locate_matrix
+from .matlab import HDF5_VERSION, check_sizes, locate_matrix, read_variables
 from .mne_files import RawDecoder, calibrations, load
+from .structures import numbers, texts
 
 _MICROVOLT = 1e-6
 _VALUES_AT_ONCE = 2**20
@@ -26,9 +28,43 @@ def read(path: Path, options: ReadOptions) -> Recording:
     except TypeError as error:
         if "number of trials" not in str(error):
             raise
-        check_sizes(path)
-        return load(mne.read_epochs_eeglab(path, verbose="error"), options, scale=_MICROVOLT)
+        return _read_epochs(path, options)
+    names = {name: _event_type(name) for name in set(raw.annotations.description)}
+    raw.annotations.rename({old: new for old, new in names.items() if old != new})
     return load(raw, options, scale=_MICROVOLT, decoder=None if raw.preload else _decoder(raw, version))
+
+
+def _event_type(name: str) -> str:
+    """Spell a number as a code. Among numbers, -99 stands for a boundary."""
+    return "boundary" if name in ("-99", "-99.0") else re.sub(r"^(-?\d+)\.0$", r"\1", name)
+
+
+def _read_epochs(path: Path, options: ReadOptions) -> Recording:
+    """Name each epoch by its event at time zero. MNE would string together all the events in it."""
+    facts = read_variables(path, ["EEG", "event", "trials", "pnts", "srate", "xmin"])
+    facts = facts.get("EEG", facts)
+    n_epochs, n_times = int(facts["trials"]), int(facts["pnts"])
+    require_within_limit(n_epochs * n_times)
+    events = facts["event"] if isinstance(facts.get("event"), dict) else {}
+    epochs, samples = np.divmod(numbers(events.get("latency")) - 0.5, n_times)
+    lags = np.abs(samples - 0.5 + float(facts["xmin"]) * float(facts["srate"]))
+    kinds = [_event_type(kind) for kind in texts(events.get("type"))]
+    at_zero: dict[int, str] = {}
+    for index in np.argsort(np.round(lags, 1), kind="stable"):
+        # An epoch that was cut so as not to hold its time zero is named by its only event.
+        is_alone = np.count_nonzero(epochs == epochs[index]) == 1 if lags[index] > 1.5 else False
+        if (lags[index] <= 1.5 or is_alone) and kinds[index] != "boundary":
+            at_zero.setdefault(int(epochs[index]), kinds[index])
+    if len(kinds) > len(at_zero):
+        note(
+            f"Each epoch is named by its event at time zero; {len(kinds) - len(at_zero)} others are left out."
+        )
+    names, codes = np.unique(
+        [at_zero.get(epoch, "unknown") for epoch in range(n_epochs)], return_inverse=True
+    )
+    table = np.column_stack([np.arange(n_epochs) * n_times, np.zeros_like(codes), codes + 1])
+    event_id = {str(name): code for code, name in enumerate(names, 1)}
+    return load(mne.read_epochs_eeglab(path, table, event_id, verbose="error"), options, scale=_MICROVOLT)
 
 
 def _decoder(raw: Any, version: int) -> Decoder:

@@ -8,17 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.io
 
-from .._decoding import ReadOptions, import_extra, require_bytes, require_within_limit
+from .._decoding import BEST_COMPRESSION, ReadOptions, import_extra, note, require_bytes, require_within_limit
 from .._recording import Recording
 from .._tables.arrays import from_variables
-from .signal_export import from_export, is_export
+from .brainflow import board_rows, from_rows
+from .matlab_sizes import COMPLEX_FLAG, HEADER_BYTES, MATRIX, list_variables
+from .table import TOLD_BY_VARIABLES, module_of
 
-_HEADER_BYTES = 128
 HDF5_VERSION = 2
-_BEST_COMPRESSION = 1032  # of the deflate algorithm
-_MATRIX = 14  # the type of an uncompressed variable
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_COMPLEX_FLAG = 0x800
 
 
 class StoredMatrix(NamedTuple):
@@ -30,19 +28,30 @@ class StoredMatrix(NamedTuple):
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    """Read a CED Signal export, or an array of signals with the variables beside it."""
-    if check_sizes(path) == HDF5_VERSION:
-        variables = import_extra("pymatreader").read_mat(path)
-    else:
-        variables = _by_field(scipy.io.loadmat(path, appendmat=False, simplify_cells=True))
+    """Read a program's own structure, or an array of signals with the variables beside it."""
+    variables = read_variables(path)
     if {"data", "datastart", "dataend"} <= set(variables):  # `data` holds all its channels end to end
         raise ValueError("LabChart's MATLAB export is not read. Export it as text, with the block header.")
-    exports = [name for name, value in variables.items() if is_export(value)]
-    if options.variable in exports or (len(exports) == 1 and options.variable is None):
-        return from_export(variables[options.variable or exports[0]], options)
-    if exports and options.variable is None:
-        raise ValueError(f"it holds several exports of Signal. Pass variable= with one of {exports}.")
-    return from_variables(_flatten(variables), path, options)
+    for kind, title in TOLD_BY_VARIABLES.items():
+        names = module_of(kind).find(variables)
+        if options.variable in names or (len(names) == 1 and options.variable is None):
+            name = options.variable or names[0]
+            note(f"Its variable {name} is laid out as by {title}.")
+            return module_of(kind).from_variable(variables, name, options)
+        if names and options.variable is None:
+            raise ValueError(f"it holds several exports of {title}. Pass variable= with one of {names}.")
+    arrays = _flatten(variables)
+    only = next(iter(arrays.values())) if len(arrays) == 1 and options.layout is None else None
+    if isinstance(only, np.ndarray) and (rows := board_rows(only)):
+        return from_rows(rows, path, options)
+    return from_variables(arrays, path, options)
+
+
+def read_variables(path: Path, names: list[str] | None = None) -> dict[str, Any]:
+    """Load a file that is known to be sound. Structures are dicts, and arrays of them are dicts of lists."""
+    if check_sizes(path) == HDF5_VERSION:
+        return _by_field(import_extra("pymatreader").read_mat(path, variable_names=names))
+    return _by_field(scipy.io.loadmat(path, appendmat=False, simplify_cells=True, variable_names=names))
 
 
 def check_sizes(path: Path, unloaded: str | None = None) -> int:
@@ -52,25 +61,18 @@ def check_sizes(path: Path, unloaded: str | None = None) -> int:
     """
     size = path.stat().st_size
     with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
+        header = file.read(HEADER_BYTES)
         if header.startswith(b"MATLAB"):
-            require_bytes(_HEADER_BYTES, size)
+            require_bytes(HEADER_BYTES, size)
         version, _ = scipy.io.matlab.matfile_version(file)
-        if version == 1:
-            tag = struct.Struct("<4xI" if header.endswith(b"IM") else ">4xI")
-            position = _HEADER_BYTES
-            while position < size:
-                require_bytes(position + tag.size, size, "its last variable")
-                file.seek(position)
-                position += tag.size + tag.unpack(file.read(tag.size))[0]
-            require_bytes(position, size, "its last variable")
+        sizes = list_variables(file, size) if version == 1 else []
     if version == HDF5_VERSION:
         sizes = _hdf5_sizes(path)
-    else:
+    elif version == 0:
         listing = scipy.io.whosmat(path, appendmat=False)
         sizes = [(name, math.prod(map(int, shape))) for name, shape, kind in listing if kind != "sparse"]
     n_values = sum(count for _, count in sizes)
-    require_bytes(n_values // (_BEST_COMPRESSION if version else 1), size, "its list of variables")
+    require_bytes(n_values // (BEST_COMPRESSION if version else 1), size, "its list of variables")
     require_within_limit(sum(count for name, count in sizes if name != unloaded))
     return version
 
@@ -78,16 +80,16 @@ def check_sizes(path: Path, unloaded: str | None = None) -> int:
 def locate_matrix(path: Path, name: str) -> StoredMatrix | None:
     """Find a real, uncompressed matrix with a name of up to four letters, in a file of version 5 to 7.2."""
     with path.open("rb") as file:
-        order = "<" if file.read(_HEADER_BYTES).endswith(b"IM") else ">"
+        order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
         # The tags of the variable, its flags, its two dimensions, its name and its numbers.
         layout = struct.Struct(f"{order}II 8xI4x 4xIii 4x4s II")
-        position = _HEADER_BYTES
+        position = HEADER_BYTES
         while len(head := file.read(layout.size)) == layout.size:
             kind, length, flags, shape_bytes, n_rows, n_columns, label, code, n_bytes = layout.unpack(head)
-            if (kind, shape_bytes, label.rstrip(b"\0")) == (_MATRIX, 8, name.encode()):
+            if (kind, shape_bytes, label.rstrip(b"\0")) == (MATRIX, 8, name.encode()):
                 dtype = order + _NUMBER_TYPES.get(code, "V0")
                 is_whole = 0 < n_bytes == n_rows * n_columns * np.dtype(dtype).itemsize <= length
-                is_plain = is_whole and not flags & _COMPLEX_FLAG
+                is_plain = is_whole and not flags & COMPLEX_FLAG
                 return StoredMatrix(position + layout.size, dtype, (n_rows, n_columns)) if is_plain else None
             position = file.seek(position + 8 + length)
     return None

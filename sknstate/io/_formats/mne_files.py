@@ -1,5 +1,6 @@
 """Files that MNE opens: what is common to them all, and the formats that need nothing more."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ from .._recording import Recording
 from .._samples import Decoder, StoredSamples
 from .stated import with_stated_units
 
+_MISSING_MODULE = re.compile(r"(?:the module |No module named ')(\w+)|the (\w+) module is needed")
+
 
 def read(path: Path, options: ReadOptions) -> Recording:
     """Read a format that MNE knows by its extension."""
@@ -22,7 +25,16 @@ def read(path: Path, options: ReadOptions) -> Recording:
         raise ValueError(
             "this format's unit cannot be replaced. Leave out unit=, and scale the data instead."
         )
-    return load(mne.io.read_raw(path, verbose="error"), options)
+    is_curry = path.suffix.lower() == ".dat"  # MNE would try several readers, and hide why each failed
+    if is_curry and not path.with_suffix(".dap").is_file():
+        raise ValueError("its format is unknown. If it is BrainVision's or Curry's, its header is missing.")
+    try:
+        return load((mne.io.read_raw_curry if is_curry else mne.io.read_raw)(path, verbose="error"), options)
+    except (RuntimeError, ImportError) as error:
+        if not (missing := _MISSING_MODULE.search(str(error))):
+            raise
+        name = missing[1] or missing[2]
+        raise ImportError(f"this format needs {name}. Install it with: pip install {name}") from error
 
 
 def load(

@@ -7,17 +7,19 @@ import numpy as np
 from .._decoding import ReadOptions, rate_from_interval, unique_names
 from .._recording import Recording
 from .._text.names import SECONDS_PER, channel_types
+from .structures import having_fields
 
 _FIELDS = {"values", "interval", "points", "chans", "frames"}
 
 
-def is_export(variable: Any) -> bool:
-    """Whether a MATLAB variable is such a structure."""
-    return isinstance(variable, dict) and set(variable) >= _FIELDS
+def find(variables: dict[str, Any]) -> list[str]:
+    """Name the variables that are such a structure."""
+    return having_fields(variables, _FIELDS)
 
 
-def from_export(export: dict[str, Any], options: ReadOptions) -> Recording:
+def from_variable(variables: dict[str, Any], name: str, options: ReadOptions) -> Recording:
     """Read the frames as sweeps, each with its state."""
+    export = variables[name]
     shape = tuple(int(export[key]) for key in ("points", "chans", "frames"))
     values = np.asarray(export["values"], dtype=np.float64)
     if [size for size in values.shape if size != 1] != [size for size in shape if size != 1]:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._decoding import ReadOptions
+from ..._core.typing import Array
+from .._decoding import ReadOptions, unique_names
 from .._recording import Recording, with_unit_sizes
-from .._samples import scaled
+from .._samples import StoredSamples, scaled
 from .._text.names import channel_types
 from .._units import volts_per
 
@@ -48,3 +49,23 @@ def _units(kinds: list[str], options: ReadOptions, in_file: Sequence[str]) -> li
     if options.unit is not None and len(options.unit) != len(kinds):
         raise ValueError(f"unit has {len(options.unit)} entries for {len(kinds)} channels.")
     return stated if options.unit is None else list(options.unit)
+
+
+def in_units(
+    data: Array | StoredSamples,
+    sfreq: float,
+    names: Sequence[str],
+    options: ReadOptions,
+    units: Sequence[str],
+    **facts: Any,
+) -> Recording:
+    """Build a recording from numbers that are in the file's `units`, or in the caller's."""
+    kinds = facts.pop("ch_types", ["eeg"] * len(names))
+    arguments = {
+        "data": data,
+        "sfreq": sfreq,
+        "ch_names": unique_names(names),
+        "ch_types": kinds,
+        "units": units,
+    }
+    return with_stated_units(arguments | facts, options, 1.0, units)

@@ -26,7 +26,7 @@ class Format(NamedTuple):
 
 
 _KNOWN_TO_MNE = (
-    *(".cnt", ".mff", ".nxe", ".snirf", ".sqd", ".con", ".ds", ".mefd", ".nedf", ".ns3", ".lay"),
+    *(".nxe", ".snirf", ".sqd", ".con", ".ds", ".mefd", ".nedf", ".ns3", ".lay"),
     *(".cdt", ".dap", ".rs3", ".cef", ".dpa", ".hdr"),
 )
 FORMATS = {
@@ -46,6 +46,13 @@ FORMATS = {
     "cfs": Format("CED Signal", rb"CEDFILE", (".cfs",)),
     "spike2": Format("Spike2", rb"..\(C\) CED 87", (".smr",)),
     "numpy_files": Format("NumPy", rb"\x93NUMPY", (".npy", ".npz")),
+    "bci2000": Format("BCI2000", rb"(BCI2000V= *[\d.]+ +)?HeaderLen="),
+    "egi": Format("EGI simple binary", rb"\0\0\0[\x02-\x07][\0\x07\x08].\0[\0-\x0c]\0[\0-\x1f]", (".raw",)),
+    "mff": Format("EGI MFF", extensions=(".mff",), needs_signature=False),
+    "ant": Format("ANT Neuro", rb"(RIFF.{4}|RF64.{8})CNT "),
+    "neuroscan": Format("Neuroscan", extensions=(".cnt",), needs_signature=False),
+    "acqknowledge": Format("AcqKnowledge", extensions=(".acq",), needs_signature=False),
+    "nwb": Format("NWB", extensions=(".nwb",), needs_signature=False),
     "matlab": Format("MATLAB", rb"MATLAB \d\.\d MAT-file", (".mat",), needs_signature=False),
     "eeglab": Format("EEGLAB", extensions=(".set",)),  # a MATLAB file
     "xlsx": Format("an Excel workbook", extensions=(".xlsx",)),  # an archive, as .npz is
@@ -66,6 +73,14 @@ TOLD_BY_TABLE = {
     "emokit": "emokit",
     "openvibe": "OpenViBE",
     "brainflow": "BrainFlow",
+}
+# MATLAB files, with ``find(variables)``, which lists the variables that are each such a recording, and
+# ``from_variable(variables, name, options)``.
+TOLD_BY_VARIABLES = {
+    "signal_export": "CED Signal",
+    "bnci": "BNCI Horizon 2020",
+    "bci_competition": "the BCI competitions",
+    "fieldtrip": "FieldTrip",
 }
 
 

@@ -14,6 +14,7 @@ from .._decoding import (
     note,
     note_left_out,
     require_bytes,
+    require_channels,
     require_within_limit,
     unique_names,
     warn,
@@ -25,7 +26,6 @@ from .._recording import Recording, check_sfreq
 from .._text.names import channel_types, role_of
 
 _STREAM_HEADER, _SAMPLES, _FOOTER = 2, 3, 6
-_MAX_CHANNELS = 2**16
 _SIGNAL_TYPES = {"eeg", "emg", "ecog", "seeg", "exg"}
 _CHANNEL_TYPES = {kind: kind for kind in ("eeg", "emg", "ecog", "seeg", "dbs")}
 _UNSTATED_TYPES = {"", "exg", "data", "signal", "unknown", "n/a", "none"}
@@ -126,9 +126,7 @@ def _count_samples(path: Path) -> Counter[int]:
                 raise ValueError(f"the file is damaged near byte {end:,}. Copy it again.")
             if tag == _STREAM_HEADER:
                 width = re.search(rb"<channel_count>\s*(\d{1,9})", file.read(max(length - 6, 0)))
-                widths[stream] = int(width[1]) if width else 0
-                if widths[stream] > _MAX_CHANNELS:
-                    raise ValueError(f"a stream claims over {_MAX_CHANNELS:,} channels: the file is damaged.")
+                widths[stream] = require_channels(int(width[1])) if width and int(width[1]) else 0
             elif tag == _SAMPLES:
                 n_samples = _read_count(file)
                 require_bytes(n_samples * (1 + widths.get(stream, 0)), length, "a chunk of samples")

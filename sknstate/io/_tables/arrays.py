@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, unique_names
+from .._decoding import ReadOptions, note, unique_names
 from .._events.table import event_name, event_table, merge_events
 from .._recording import Recording, check_sfreq
 from .._text.names import channel_types, role_of, split_unit, words
@@ -20,7 +20,7 @@ _RATES = (
     *("sfreq", "fs", "srate", "sr", "fsample", "samplerate", "samplingrate"),
     *("samplingfreq", "samplingfrequency", "samplefrequency"),
 )
-_CHANNEL_NAMES = ("chnames", "channelnames", "channellabels", "channels", "chans")
+_CHANNEL_NAMES = ("chnames", "channelnames", "channellabels", "channels", "chans", "clab")
 _TRIAL_LABELS = ("y", "labels", "label", "classes", "condition", "conditions")
 _UNITS = ("unit", "units")
 
@@ -43,17 +43,20 @@ def from_variables(variables: dict[str, Any], path: Path, options: ReadOptions) 
 
     names = _texts(_find(beside, _CHANNEL_NAMES)) or _texts(_find(beside, ("labels", "label")))
     series = _times_and_triggers(beside, signals.shape, options)
+    labels = _trial_labels(beside, name.rpartition(".")[2])
     layout = options.layout or choose_layout(
         signals.shape,
         n_times=next((len(column.values) for column in series if column.role == "time"), None),
         n_channels=len(options.ch_names or names) or None,
         sweeps=options.tmin is not None,
+        n_trials=len(labels) if _is_vector(labels) and len(labels) != len(names) else None,
     )
+    note(f"The signals are the array {name} of shape {signals.shape}, taken as {', '.join(layout)}.")
     sweeps = _as_sweeps(signals, layout)
     names = names if len(names) == sweeps.shape[1] else [""] * sweeps.shape[1]
     series = [column for column in series if len(column.values) == sweeps.shape[2]]
     if "trials" in layout:
-        return _from_trials(sweeps, names, series, _find(beside, _TRIAL_LABELS), options)
+        return _from_trials(sweeps, names, series, labels, options)
     channels = [Column(label, values) for label, values in zip(names, sweeps[0], strict=True)]
     recording = from_columns([*channels, *series], path, replace(options, layout=("times", "channels")))
     events = _find(beside, ("events",))
@@ -98,6 +101,13 @@ def _neighbours(variables: dict[str, Any], name: str) -> dict[str, Any]:
         for other, value in variables.items()
         if other != name and other.rpartition(".")[0] == level
     }
+
+
+def _trial_labels(beside: dict[str, Any], name: str) -> Any:
+    """Find the labels of an array. Those of ``x_train`` are ``y_train``, and never ``y_test``."""
+    part = "".join(word for word in words(name) if word not in (*_SIGNALS, "trials", "epochs"))
+    paired = tuple(key for label in _TRIAL_LABELS for key in (label + part, part + label))
+    return _find(beside, (*paired, *_TRIAL_LABELS))
 
 
 def _with_stated_facts(options: ReadOptions, beside: dict[str, Any]) -> ReadOptions:

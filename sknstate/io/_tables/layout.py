@@ -21,12 +21,17 @@ def parse_layout(layout: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def choose_layout(
-    shape: tuple[int, ...], *, n_times: int | None = None, n_channels: int | None = None, sweeps: bool = False
+    shape: tuple[int, ...],
+    *,
+    n_times: int | None = None,
+    n_channels: int | None = None,
+    sweeps: bool = False,
+    n_trials: int | None = None,
 ) -> tuple[str, ...]:
     """Tell the axes from their lengths, or ask for `layout`.
 
-    `n_times` and `n_channels` are the lengths of a list of times or of names that came with the array, and
-    `sweeps` says that it came with a time zero.
+    `n_times`, `n_channels` and `n_trials` are the lengths of the times, names and labels that came with the
+    array, and `sweeps` says that it came with a time zero.
     """
     if len(shape) > 3:
         raise ValueError(f"the signals have shape {shape}, and at most trials, channels and times are read.")
@@ -34,7 +39,14 @@ def choose_layout(
     if time_axis is not None and len(shape) <= 2:
         other = "trials" if sweeps and shape[-1 - time_axis] != n_channels else "channels"
         return tuple("times" if axis == time_axis else other for axis in range(len(shape)))
-    if len(shape) == 3:
+    if len(shape) == 3 and shape.count(n_trials or 0) == 1 and shape[0] != n_trials != n_times:
+        trial_axis = shape.index(n_trials or 0)
+        if (
+            inner := _time_axis(shape[:trial_axis] + shape[trial_axis + 1 :], n_times, n_channels)
+        ) is not None:
+            axes = ["channels", "times"] if inner else ["times", "channels"]
+            return (*axes[:trial_axis], "trials", *axes[trial_axis:])
+    elif len(shape) == 3:
         if shape.count(n_channels or 0) == 1 and time_axis is not None and shape[time_axis] != n_channels:
             return tuple(
                 "times" if axis == time_axis else "channels" if size == n_channels else "trials"

@@ -30,6 +30,7 @@ _ROLES: dict[Role, str] = {
         r"(.* )?(markers?|events?|triggers?|trig|trg|ttl|annotations?)"
         r"( (channel|code|hardware|id|name|type|value( int)?))?( \d+)?"
         r"|(sti|stim|stimulus|labels?|class|condition|status|comments?)( (channel|code|id|name|\d+))?"
+        r"|digital (stp )?input( \d+)?"
     ),
     "label": r"(.* )?(labels?|class(es)?|targets?|conditions?|category|stages?)( (code|id|name|type|\d+))?",
     "time": (

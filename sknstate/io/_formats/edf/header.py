@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...._core.typing import Array
-from ..._decoding import require_bytes, warn
+from ..._decoding import header_number, require_bytes, warn
 from ..._samples import read_rows
 
 _BLOCK = 256  # bytes in the general header, and in each channel's
@@ -69,7 +69,7 @@ def read_header(path: Path) -> EdfHeader:
     require_bytes(_BLOCK, size)
     with path.open("rb", buffering=0) as file:
         general = file.read(_BLOCK).decode("latin-1")
-        n_channels = int(_number(general[252:256], "number of channels", 1))
+        n_channels = int(header_number(general[252:256], "number of channels", 1))
         require_bytes(_BLOCK * (n_channels + 1), size)
         channels = file.read(_BLOCK * n_channels).decode("latin-1")
 
@@ -79,7 +79,7 @@ def read_header(path: Path) -> EdfHeader:
         return [channels[place : place + width].strip(" \0\t\r\n") for place in places]
 
     low, high, digital_low, digital_high = (
-        np.array([_number(text, "limit of a channel's range") for text in field(start, 8)])
+        np.array([header_number(text, "limit of a channel's range") for text in field(start, 8)])
         for start in (104, 112, 120, 128)
     )
     # As in MNE, an empty range counts as 1.
@@ -90,16 +90,18 @@ def read_header(path: Path) -> EdfHeader:
         path=path.absolute(),
         sample_bytes=3 if general[0] == "\xff" else 2,
         has_pauses=general[193:197] == "DF+D",
-        n_records=int(_number(general[236:244], "number of records", -1)),
-        record_seconds=_number(general[244:252], "duration of a record", 0),
+        n_records=int(header_number(general[236:244], "number of records", -1)),
+        record_seconds=header_number(general[244:252], "duration of a record", 0),
         labels=field(0, 16),
         units=field(96, 8),
-        samples_per_record=np.array([int(_number(text, "number of samples", 1)) for text in field(216, 8)]),
+        samples_per_record=np.array(
+            [int(header_number(text, "number of samples", 1)) for text in field(216, 8)]
+        ),
         steps=steps,
         zeros=low - digital_low * steps,
         start=_start(general[168:184]),
     )
-    if _number(general[184:192], "length of the header") != header.size:
+    if header_number(general[184:192], "length of the header") != header.size:
         raise ValueError(f"its header's length does not fit its {n_channels} channels: the file is damaged.")
     return replace(header, n_records=_count_records(path, header, size))
 
@@ -109,18 +111,6 @@ def _start(text: str) -> datetime | None:
         return datetime.strptime(text.replace(":", "."), "%d.%m.%y%H.%M.%S")
     except ValueError:
         return None
-
-
-def _number(text: str, what: str, least: float = -1e99) -> float:
-    try:
-        value = float(text.split("\0")[0].replace(",", "."))
-    except ValueError:
-        value = np.nan
-    if not least <= value < 1e99:
-        raise ValueError(
-            f"its header gives {text.strip()!r} as the {what}: it is damaged, or holds no signals."
-        )
-    return value
 
 
 def _count_records(path: Path, header: EdfHeader, size: int) -> int:
