@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -81,6 +82,28 @@ def test_info_names_flat_and_gapped_channels_of_a_file_that_is_read_whole(capsys
     assert main(["info", "a.npy", "--sfreq", "100"]) == 0
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert {"Flat ch1", "With gaps ch3"} <= set(lines)
+
+
+def test_info_says_what_will_be_used_and_why(capsys):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=["C3", "C4", "VEOG"])
+    table.assign(battery=90, marker=pd.Series({50: "left", 100: "bad blink"})).to_csv("a.csv", index=False)
+    assert main(["info", "a.csv", "--sfreq", "100"]) == 0
+    out = " ".join(capsys.readouterr().out.split())
+    for fact in [
+        "Used 2 of 3 channels, the good eeg; not VEOG (eog)",
+        "Events 1: left (1); from marker at 0.5 s",
+        "Bad spans bad blink (1)",
+        "Not read as signals: battery",
+    ]:
+        assert fact in out
+
+
+def test_a_name_that_the_console_cannot_encode_is_spelled_out(monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), encoding="ascii", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    np.savez("a.npz", data=np.eye(2, 50), ch_names=["Cz", "頭頂"], sfreq=100)
+    assert main(["info", "a.npz"]) == 0
+    assert rb"Cz, \u982d\u9802" in console.buffer.getvalue()
 
 
 def test_silent_period_gives_the_librarys_numbers_with_its_settings(tmp_path):

@@ -101,7 +101,7 @@ def cfs_bytes(frames, *, interval=0.0002, start=-0.01, intervals=None, markers=(
     return header + body + struct.pack(f"<{len(frames)}i", *positions)
 
 
-def smr_bytes(waves, triggers=(), keys=()):
+def smr_bytes(waves, triggers=(), keys=(), trigger_kind=3):
     """Ticks of 10 us. A wave is (title, ticks in a sample, blocks of (first tick, int16 in uV))."""
     channels = [
         (title, 1, step, [(at, at + (len(x) - 1) * step, len(x), x.tobytes()) for at, x in blocks])
@@ -109,7 +109,7 @@ def smr_bytes(waves, triggers=(), keys=()):
     ]
     if triggers:
         ticks = np.array(triggers, "<i4").tobytes()
-        channels.append(("TMS", 3, 0, [(triggers[0], triggers[-1], len(triggers), ticks)]))
+        channels.append(("TMS", trigger_kind, 0, [(triggers[0], triggers[-1], len(triggers), ticks)]))
     if keys:
         items = b"".join(struct.pack("<ii", tick, ord(key)) for tick, key in keys)
         channels.append(("Keyboard", 5, 0, [(keys[0][0], keys[-1][0], len(keys), items)]))

@@ -119,7 +119,7 @@ def combine_triggers(tables: Iterable[pd.DataFrame], path: Path, wanted: str | N
 
     def merit(name: str) -> tuple[int, bool, bool, bool]:
         names = by_name[name]["name"]
-        return len(names), "value" in words(name), not names.str.isdecimal().all(), names.nunique() > 1
+        return len(names), "value" in name.lower(), not names.str.isdecimal().all(), names.nunique() > 1
 
     def describes(lead: str, other: str) -> bool:
         is_kin = words(lead)[:1] == words(other)[:1] or len(by_name[lead]) == len(by_name[other])
@@ -139,7 +139,7 @@ def combine_triggers(tables: Iterable[pd.DataFrame], path: Path, wanted: str | N
         if others:
             choice = f"{listed(others)} and {lead} mark the same samples, so {lead} names those events."
             note(choice)
-            if "value" not in words(lead):
+            if "value" not in lead.lower():
                 warn(path, f"{choice} To have another name them, pass trigger=.")
     return merge_events(by_name[lead] for lead in groups)
 

@@ -13,7 +13,7 @@ from .structures import class_names, having_fields, numbers, rate_in, texts
 
 _FOUR_CLASS_CAP = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
 # The two Graz sets of BCI Competition IV do not say that their last three channels are the eyes'.
-_GRAZ_CHANNELS = {
+_GRAZ_CHANNELS: dict[tuple[float | str, ...], str] = {
     (25, 250, "left hand", "right hand", "feet", "tongue"): f"{_FOUR_CLASS_CAP} EOG1 EOG2 EOG3",
     (6, 250, "left hand", "right hand"): "C3 Cz C4 EOG1 EOG2 EOG3",
 }
@@ -35,7 +35,7 @@ def from_variable(variables: dict[str, Any], name: str, options: ReadOptions) ->
     sfreq = rate_in(np.concatenate([numbers(run.get("fs")) for run in runs]), options.sfreq)
     starts = np.cumsum([0] + [part.shape[1] for part in signals])
     events = merge_events(
-        _trials(run, *starts[index : index + 2], sfreq, index + 1) for index, run in enumerate(runs)
+        _trials(run, starts[index], starts[index + 1], sfreq, index + 1) for index, run in enumerate(runs)
     )
     n_channels, names = len(signals[0]), texts(runs[0].get("channels"))
     if not names and (known := _GRAZ_CHANNELS.get((n_channels, sfreq, *texts(runs[-1].get("classes"))))):

@@ -9,20 +9,25 @@ import mne
 import numpy as np
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, import_extra, note, require_bytes, require_within_limit
+from .._decoding import ReadOptions, import_extra, note, require_bytes, require_channels, require_within_limit
 from .._recording import Recording
 from .._samples import Decoder, MatrixDecoder
 from .matlab import HDF5_VERSION, check_sizes, locate_matrix, read_variables
+from .matlab_sizes import MAX_ARRAYS
 from .mne_files import RawDecoder, calibrations, load
 from .structures import numbers, texts
 
 _MICROVOLT = 1e-6
+_SMALL_BYTES = 2**22
 _VALUES_AT_ONCE = 2**20
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
     """Open a ``.set`` file, and the ``.fdt`` file that may hold its samples."""
     version = check_sizes(path, unloaded="data")
+    # MNE makes a name for each channel that is claimed. A large structure would take long to load twice.
+    facts = read_variables(path, ["nbchan", *["EEG"] * (path.stat().st_size < _SMALL_BYTES)], version)
+    require_channels(int(facts.get("EEG", facts).get("nbchan", 1)))
     try:
         raw = mne.io.read_raw_eeglab(path, verbose="error")
     except TypeError as error:
@@ -41,9 +46,11 @@ def _event_type(name: str) -> str:
 
 def _read_epochs(path: Path, options: ReadOptions) -> Recording:
     """Name each epoch by its event at time zero. MNE would string together all the events in it."""
-    facts = read_variables(path, ["EEG", "event", "trials", "pnts", "srate", "xmin"])
+    facts = read_variables(path, ["EEG", "event", "trials", "pnts", "srate", "xmin"], check_sizes(path))
     facts = facts.get("EEG", facts)
     n_epochs, n_times = int(facts["trials"]), int(facts["pnts"])
+    if not (n_times > 0 and n_epochs <= MAX_ARRAYS):
+        raise ValueError(f"it claims {n_epochs:,} epochs of {n_times:,} samples: the file is damaged.")
     require_within_limit(n_epochs * n_times)
     events = facts["event"] if isinstance(facts.get("event"), dict) else {}
     epochs, samples = np.divmod(numbers(events.get("latency")) - 0.5, n_times)

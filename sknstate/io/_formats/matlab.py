@@ -29,7 +29,7 @@ class StoredMatrix(NamedTuple):
 
 def read(path: Path, options: ReadOptions) -> Recording:
     """Read a program's own structure, or an array of signals with the variables beside it."""
-    variables = read_variables(path)
+    variables = read_variables(path, None, check_sizes(path))
     if {"data", "datastart", "dataend"} <= set(variables):  # `data` holds all its channels end to end
         raise ValueError("LabChart's MATLAB export is not read. Export it as text, with the block header.")
     for kind, title in TOLD_BY_VARIABLES.items():
@@ -47,9 +47,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
     return from_variables(arrays, path, options)
 
 
-def read_variables(path: Path, names: list[str] | None = None) -> dict[str, Any]:
-    """Load a file that is known to be sound. Structures are dicts, and arrays of them are dicts of lists."""
-    if check_sizes(path) == HDF5_VERSION:
+def read_variables(path: Path, names: list[str] | None, version: int) -> dict[str, Any]:
+    """Load a file that `check_sizes` passed. Structures are dicts, and arrays of them dicts of lists."""
+    if version == HDF5_VERSION:
         return _by_field(import_extra("pymatreader").read_mat(path, variable_names=names))
     return _by_field(scipy.io.loadmat(path, appendmat=False, simplify_cells=True, variable_names=names))
 
@@ -64,7 +64,12 @@ def check_sizes(path: Path, unloaded: str | None = None) -> int:
         header = file.read(HEADER_BYTES)
         if header.startswith(b"MATLAB"):
             require_bytes(HEADER_BYTES, size)
-        version, _ = scipy.io.matlab.matfile_version(file)
+        try:
+            version, _ = scipy.io.matlab.matfile_version(file)
+        except (ValueError, IndexError, scipy.io.matlab.MatReadError):
+            raise ValueError(
+                "it does not begin as a MATLAB file does: it is damaged, or in another format."
+            ) from None
         sizes = list_variables(file, size) if version == 1 else []
     if version == HDF5_VERSION:
         sizes = _hdf5_sizes(path)

@@ -1,5 +1,6 @@
 """The CSV that Mind Monitor, once Muse Monitor, records from a Muse. An event is a row without a sample."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -30,16 +31,17 @@ def from_lines(lines: Iterable[Line], path: Path, options: ReadOptions) -> Recor
     names = split(header.text, delimiter)
     keys = [name.lower() for name in names]
     kept = [index for index, key in enumerate(keys) if key.startswith(("timestamp", "raw_", "aux_"))]
+    kept.sort(key=lambda index: not keys[index].startswith("timestamp"))
     place = keys.index("elements") if "elements" in keys else len(keys)
     elements: dict[int, str] = {}
 
     def samples() -> Iterator[Line]:
-        yield Line(header.number, "\t".join(names[index].removeprefix("RAW_") for index in kept))
+        yield Line(header.number, "\t".join(re.sub("(?i)^raw_", "", names[index]) for index in kept))
         for number, text in lines:
             cells = split(text, delimiter) if number > header.number and text[0] not in "#%" else []
             if any(cells[place : place + 1]):
                 elements[number] = cells[place]
-            if any(cells) and len(cells) < min(place, kept[-1] + 2):
+            if any(cells) and len(cells) < max(min(place, max(kept) + 2), max(kept) + 1):
                 raise ValueError(f"line {number} is truncated, to {len(cells)} cells. Correct or delete it.")
             if any(cells) and (number not in elements or any(cells[index] for index in kept[1:])):
                 yield Line(number, "\t".join(cells[index] for index in kept))
@@ -63,4 +65,4 @@ def from_lines(lines: Iterable[Line], path: Path, options: ReadOptions) -> Recor
 
 def _is_header(line: Line) -> bool:
     text = line.text[:5000].lower()
-    return text.lstrip(' "').startswith("timestamp") and "raw_tp9" in text
+    return "timestamp" in text and "raw_tp9" in text

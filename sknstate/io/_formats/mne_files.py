@@ -16,7 +16,9 @@ from .._recording import Recording
 from .._samples import Decoder, StoredSamples
 from .stated import with_stated_units
 
-_MISSING_MODULE = re.compile(r"(?:the module |No module named ')(\w+)|the (\w+) module is needed")
+_MISSING_MODULE = re.compile(
+    r"(?:the module |No module named ')(\w+)|[Tt]he (\w+) (?:module|package) is (?:needed|required)"
+)
 
 
 def read(path: Path, options: ReadOptions) -> Recording:

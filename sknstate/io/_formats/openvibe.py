@@ -15,39 +15,50 @@ from .._text.numerals import to_number
 from .._text.separators import Table
 
 _CLOCK = re.compile(r"time: *(\d{1,6}(?:\.\d+)?) *hz", re.IGNORECASE)
-_EVENT_COLUMNS = [["event", "id"], ["event", "date"], ["event", "duration"]]
+_EVENT_COLUMNS = ("eventid", "eventdate", "eventduration")
 
 
 def recognises(table: Table) -> bool:
     """Whether OpenViBE wrote this table of signals."""
-    return list(map(words, table.names[-3:])) == _EVENT_COLUMNS and bool(_CLOCK.fullmatch(table.names[0]))
+    return set(_keys(table)) >= set(_EVENT_COLUMNS) and any(map(_CLOCK.fullmatch, table.names))
 
 
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     """Read the channels, at the rate in the first column's name, and each stimulation."""
-    sfreq = options.sfreq or float(_CLOCK.findall(table.names[0])[0])
-    times = table.column(0)
+    clock = next(index for index, name in enumerate(table.names) if _CLOCK.fullmatch(name))
+    sfreq, times = options.sfreq or float(_CLOCK.findall(table.names[clock])[0]), table.column(clock)
+    places = [_keys(table).index(key) for key in _EVENT_COLUMNS]
     if times.dtype == object or not sfreq:
-        raise ValueError("its first column gives no times or no rate. Export it again.")
-    ids, dates, durations = table.cells[-3:]
-    events = []
+        raise ValueError("its column of times gives no times or no rate. Export it again.")
+    ids, dates, durations = (table.cells[place] for place in places)
+    events: list[tuple[float, float, str]] = []
     for row in np.flatnonzero(ids != "" if ids.dtype == object else ~np.isnan(ids)):
         codes = event_name(ids[row]).split(":")
-        at, lengths = (_numbers(cells[row], table.decimal) for cells in (dates, durations))
+        at, lengths = (_numbers(cells[row]) for cells in (dates, durations))
         if not len(codes) == len(at) == len(lengths) or not np.isfinite([*at, *lengths, times[row]]).all():
             raise ValueError(
                 f"line {table.line_numbers[row]} lacks the date or the duration of an event. Correct it."
             )
         events += zip(row / sfreq + np.array(at) - times[row], lengths, codes, strict=True)
     columns = [Column("Time", times, "s", "time")]
-    columns += [Column(table.names[index], table.column(index)) for index in range(2, table.width - 3)]
+    others = [
+        index for index, key in enumerate(_keys(table)) if index not in (clock, *places) and key != "epoch"
+    ]
+    columns += [Column(table.names[index], table.column(index)) for index in others]
     recording = from_columns(columns, path, replace(options, sfreq=sfreq, layout=("times", "channels")))
     fields = {key: [event[at] for event in events] for at, key in enumerate(["onset", "duration", "name"])}
-    recording.events = event_table({**fields, "channel": table.names[-3]})
+    recording.events = event_table({**fields, "channel": table.names[places[0]]})
     return recording
 
 
-def _numbers(cell: str | float, decimal: str) -> list[float]:
+def _keys(table: Table) -> list[str]:
+    return ["".join(words(name)) for name in table.names]
+
+
+def _numbers(cell: str | float) -> list[float]:
     if not isinstance(cell, str):
         return [cell]
-    return [np.nan if (number := to_number(part, decimal)) is None else number for part in cell.split(":")]
+    return [
+        np.nan if (number := to_number(part.replace(",", "."), ".")) is None else number
+        for part in cell.split(":")
+    ]

@@ -22,7 +22,9 @@ def from_variable(variables: dict[str, Any], name: str, options: ReadOptions) ->
     export = variables[name]
     shape = tuple(int(export[key]) for key in ("points", "chans", "frames"))
     values = np.asarray(export["values"], dtype=np.float64)
-    if [size for size in values.shape if size != 1] != [size for size in shape if size != 1]:
+    if not values.size or [size for size in values.shape if size != 1] != [
+        size for size in shape if size != 1
+    ]:
         raise ValueError(f"its values have shape {values.shape}, but points, chans and frames say {shape}.")
     n_points, n_channels, n_frames = shape
     channels, frames = export.get("chaninfo"), export.get("frameinfo")

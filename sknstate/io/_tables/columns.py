@@ -23,6 +23,7 @@ from .._text.names import (
 )
 from .._units import volts_per
 
+_ROWS_LOOKED_AT = 2**16
 _WHY_LEFT_OUT = {
     "time": "times",
     "trial": "trial numbers",
@@ -157,6 +158,7 @@ def _role_by_content(column: Column, *, leads: bool) -> Role:
 
 def _is_ramp(values: Array) -> bool:
     """Whether nearly all steps are the same, or one of the two that rounding a time can leave."""
+    values = values[:_ROWS_LOOKED_AT]
     steps = np.diff(values[np.isfinite(values)].astype(np.float64))
     if len(steps) < 2:
         return False
@@ -190,7 +192,8 @@ def _warn_if_times_disagree(columns: list[Column], clock: Clock, path: Path) -> 
         if column.role == "time" and seconds and not column.is_text and _is_ramp(column.values):
             # Rounding may be off by half a step, so a few steps are taken together.
             lag = min(20, np.diff(clock.firsts, append=len(column.values)).max() // 3 + 1)
-            interval = np.nanmedian(column.values[lag:] - column.values[:-lag]) * seconds / lag
+            times = column.values[:_ROWS_LOOKED_AT]
+            interval = np.nanmedian(times[lag:] - times[:-lag]) * seconds / lag
             if interval > 0 and abs(interval * clock.sfreq - 1) > 0.1:
                 warn(
                     path, f"it is read at {clock.sfreq:g} Hz, but {column.name!r} says {1 / interval:.4g} Hz."

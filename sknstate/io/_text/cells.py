@@ -16,7 +16,7 @@ from .numerals import MISSING
 
 _OPEN_QUOTE = re.compile(r'(?:^|[\t;,])"(?:[^"]|"")*$')
 _SEPARATOR = "\x1f"  # stands for the delimiter once quotes are dealt with
-_CHARACTERS_AT_ONCE, _LEAST_ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**18, 256, 4096
+_CHARACTERS_AT_ONCE, _LEAST_ROWS_AT_ONCE, _MOST_ROWS_AT_ONCE = 2**17, 256, 4096
 _MOST_LINES_IN_A_CELL = 100
 # Before 3.1, pandas may round the last digit wrongly unless it is told not to.
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))

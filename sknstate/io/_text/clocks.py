@@ -113,8 +113,9 @@ def fill_times(times: Array) -> Array | None:
 def _resolution(times: Array) -> float:
     """Find the last decimal place that the times use."""
     noise = 4 * np.spacing(np.abs(times).max())
+    blocks = np.array_split(times, len(times) // 2**16 + 1)
     for decimals in range(10):
-        if (np.abs(times - np.round(times, decimals)) <= noise).all():
+        if all((np.abs(block - np.round(block, decimals)) <= noise).all() for block in blocks):
             return 10.0**-decimals
     is_single_precision = (times == times.astype(np.float32)).all()
     return float(np.spacing(np.float32(np.abs(times).max()))) if is_single_precision else float(noise)
@@ -124,7 +125,7 @@ def _find_breaks(times: Array, resolution: float, is_wall_clock: bool) -> Array:
     steps = np.diff(times)
     usual = np.median(steps)
     slack = min(resolution, usual / 2) + 0.01 * usual
-    is_steady = usual > 0 and np.mean(np.abs(steps - usual) <= slack) >= 0.9
+    is_steady = usual > 0 and np.mean((steps >= usual - slack) & (steps <= usual + slack)) >= 0.9
     # A late arrival is made up for by an early one; a missing sample is not.
     is_made_up = ((steps > -usual) & (steps < usual - slack)).any()
     if is_steady and not is_made_up:
@@ -142,12 +143,16 @@ def _fit_step(times: Array, firsts: Array) -> tuple[float, float]:
     """Fit one slope to all the segments, and return it with the largest residual."""
     lengths = np.diff(firsts, append=len(times))
 
+    def spread(each: Array) -> Array:
+        return np.repeat(each, lengths) if len(each) > 1 else each
+
     def centre(values: Array) -> Array:  # in place, since a column may be half of a file
-        values -= np.repeat(values[firsts], lengths)
-        values -= np.repeat(np.add.reduceat(values, firsts) / lengths, lengths)
+        values -= spread(values[firsts])
+        values -= spread(np.add.reduceat(values, firsts) / lengths)
         return values
 
-    numbers, centred = centre(np.arange(len(times), dtype=np.float64)), centre(times.copy())
+    centred = centre(times.copy())
+    numbers = centre(np.arange(len(times), dtype=np.float64))
     step = float(numbers @ centred / max(numbers @ numbers, 0.5))
     if not step > 0:
         raise ValueError("its column of times does not advance. Correct it, or remove it and pass sfreq=.")

@@ -28,7 +28,7 @@ _ROLES: dict[Role, str] = {
     ),
     "trigger": (
         r"(.* )?(markers?|events?|triggers?|trig|trg|ttl|annotations?)"
-        r"( (channel|code|hardware|id|name|type|value( int)?))?( \d+)?"
+        r"( ?(channel|code|hardware|id|name|type|value( ?int)?))?( \d+)?"
         r"|(sti|stim|stimulus|labels?|class|condition|status|comments?)( (channel|code|id|name|\d+))?"
         r"|digital (stp )?input( \d+)?"
     ),
@@ -44,19 +44,22 @@ _ROLES: dict[Role, str] = {
 }
 # Matched against each word of a name. The first type with a match decides.
 _TYPES = {
-    "eog": r"[hvlr]{0,2}eog[a-z]{0,5}|[lr]oc",
+    "eog": r"[hvlrisu]{0,2}eog[a-z]{0,5}",
     "ecg": r"e[ck]g[lr]?",
     "emg": r"s?emg[a-z]?|chin|submental",
     "ecog": r"ecog",
     "resp": r"resp|respiration|respiratory|breath(ing)?|(air)?flow|thor(ax|acic)?|abdo?|abdom(en|inal)|nasal",
     "gsr": r"gsr|eda",
     "misc": (
-        r"s[ap]o|[a-z]*etco|osat|oxygen|pleth?|ppg|bvp|pulse|heart|hr|snor(e|ing)|chest|temperature|position"
+        r"etco|osat|oxygen|pleth?|ppg|bvp|pulse|heart|snor(e|ing)|chest|temperature|position"
         r"|aux|auxiliary|erg|photic|photo(diode|cell|sensor)?|audio|mic|microphone|force|torque|pupil|gaze"
     ),
 }
-# "Temp" may also be short for "temporal", and E1 an electrode of a net.
-_WHOLE_NAMES = {"misc": r"((body|skin) )?temp( (rectal|body|skin))?", "eog": r"e [12] [am] [12]"}
+# As a part of a name, "temp" may be temporal, and LOC1, HR1 or E1 an electrode.
+_WHOLE_NAMES = {
+    "misc": r"((body|skin) )?temp( (rectal|body|skin))?|hr|(.* )?s[ap]o 2( .*)?",
+    "eog": r"e [12] [am] [12]|(eeg )?[lr]oc( (ref|le|[am] [12]))?",
+}
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+)[ _/,]([^ _/,]+)")
 

@@ -82,3 +82,11 @@ def test_signal_export(tmp_path, n_channels, n_frames):
     assert (recording.ch_names, recording.sfreq) == (["FDI", "APB"][:n_channels], 5000)
     assert_allclose(recording.events["onset"], 0.002 + 0.01 * np.arange(n_frames))
     assert list(recording.events["state"]) == list(range(n_frames))
+
+
+@pytest.mark.parametrize("earlier", [[], [10]], ids=["at rest", "within a pulse"])
+def test_a_spike2_level_channel_gives_one_event_for_each_pulse(read, earlier):
+    pytest.importorskip("neo")
+    edges = [*earlier, 2000, 2100, 6000, 6100]
+    events = read(smr_bytes([("FDI", 20, [(0, counts(500))])], edges, trigger_kind=4)).events
+    assert_allclose(events[["onset", "duration"]], [[0.02, 0.001], [0.06, 0.001]])
