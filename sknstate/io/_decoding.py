@@ -185,8 +185,8 @@ def naming_the_file(path: str | os.PathLike[str]) -> Iterator[None]:
         yield
     except Warning:
         raise
-    except MemoryError as error:
-        raise MemoryError(f"{prefix} there is not enough memory for what it says it holds.") from error
+    except MemoryError as shortage:
+        raise MemoryError(f"{prefix} there is not enough memory for what it says it holds.") from shortage
     except Exception as caught:
         # An error of samples that were loaded on opening is named anew, by the path that the caller gave.
         error = caught.__cause__ if caught.__cause__ and str(caught).startswith(_CANNOT_READ) else caught

@@ -101,7 +101,7 @@ def test_info_says_what_will_be_used_and_why(capsys):
 def test_a_name_that_the_console_cannot_encode_is_spelled_out(monkeypatch):
     console = io.TextIOWrapper(io.BytesIO(), encoding="ascii", write_through=True)
     monkeypatch.setattr(sys, "stdout", console)
-    np.savez("a.npz", data=np.eye(2, 50), ch_names=["Cz", "頭頂"], sfreq=100)
+    np.savez("a.npz", data=np.sin(np.arange(100)).reshape(2, 50), ch_names=["Cz", "頭頂"], sfreq=100)
     assert main(["info", "a.npz"]) == 0
     assert rb"Cz, \u982d\u9802" in console.buffer.getvalue()
 

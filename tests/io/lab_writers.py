@@ -92,7 +92,7 @@ def neuroscan_bytes(steps, dtype, n_stated, events):
 
 
 def acq_bytes(channels, markers=()):
-    """AcqKnowledge 3.7 for Windows at 1 kHz. A channel is (name, unit, divider, int16 in quarters of the unit)."""
+    """Version 3.7 at 1 kHz. A channel is (name, unit, divider, int16 in quarters of the unit)."""
     content = struct.pack("<hiihhhd", 0, 38, 1894, len(channels), 0, 0, 1.0).ljust(1894, b"\0")
     for number, (name, unit, divider, steps) in enumerate(channels):
         fields = (252, number, name.encode(), unit.encode(), len(steps), 0.25, 0.0, number, divider)
