@@ -33,6 +33,7 @@ def tables():
     table = channels(8, 4)
     yield "8 channels and dates", table.assign(time=pd.date_range("2020", periods=len(table), freq="4ms"))
     yield "1 channel and times", timed(channels(1, 4)[: N_VALUES // 2])
+    yield "32 channels, each in a row", channels(32, 2).T
 
 
 def main():
@@ -40,9 +41,10 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
         for label, table in tables():
-            table[:100].to_csv(path, index=False)
+            is_tall = len(table) > table.shape[1]
+            table.iloc[:100, :1000].to_csv(path, index=False, header=is_tall)
             read_recording(path, sfreq=250)  # imports
-            table.to_csv(path, index=False)
+            table.to_csv(path, index=False, header=is_tall)
             tracemalloc.start()
             data = read_recording(path, sfreq=250, unit="uV").data
             peak, size = tracemalloc.get_traced_memory()[1], path.stat().st_size

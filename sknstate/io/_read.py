@@ -169,6 +169,8 @@ def companion_files(path: str | os.PathLike[str], events: Any = None) -> list[Pa
             others += linked_files(file).values()
     elif suffix == ".set":
         others.append(file.with_suffix(".fdt"))
+    elif suffix == ".cnt":
+        others += [file.with_suffix(ending) for ending in (".evt", ".trg")]
     elif suffix == ".fif":
         others += sorted(file.parent.glob(f"{glob.escape(file.stem)}-[0-9]*.fif"))  # its later parts
     elif file.is_dir():
@@ -228,12 +230,17 @@ def _use_events(recording: Recording, path: Path, events: Any, options: ReadOpti
 
 
 def _read_events(file: Path, path: Path, recording: Recording, options: ReadOptions) -> pd.DataFrame:
-    if file.suffix.lower() not in FORMATS["edf"].extensions or not file.is_file():
+    format = next(
+        (name for name in ("edf", "matlab") if file.suffix.lower() in FORMATS[name].extensions), None
+    )
+    if format is None or not file.is_file():
         return read_event_file(file, path, recording.sfreq, options)
-    from ._formats.edf import read_events
-
     try:
-        return read_events(file, path if detect_format(path) == "edf" else None, recording.duration)
+        if format == "matlab":
+            return module_of("bci_competition").with_true_labels(recording.events, file)
+        return module_of("edf").read_events(
+            file, path if detect_format(path) == "edf" else None, recording.duration
+        )
     except ValueError as error:
         raise ValueError(f"in its events, {file.name}, {error}") from error
 

@@ -1,16 +1,20 @@
 """The BCI competitions' recordings: Berlin's ``cnt``, ``mrk`` and ``nfo``, and Graz's ``s`` and ``HDR``."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._decoding import ReadOptions
 from .._events.table import event_table
 from .._recording import Recording
+from .matlab import check_sizes, read_variables
 from .stated import in_units
 from .structures import class_names, having_fields, numbers, rate_in, texts
 
 _MICROVOLTS_IN_A_STEP = 0.1  # of Berlin's integers
+_CUES, _UNKNOWN_CUE = (769, 770, 771, 772), "783"  # GDF's codes for left, right, foot and tongue
 
 
 def find(variables: dict[str, Any]) -> list[str]:
@@ -48,3 +52,19 @@ def from_variable(variables: dict[str, Any], name: str, options: ReadOptions) ->
     columns = {"onset": (firsts - 1) / sfreq, "name": class_names(numbered, classes), "value": codes}
     names = names if len(names) == len(data) else [""] * len(data)
     return in_units(data, sfreq, names, options, [unit] * len(data), events=event_table(columns | extras))
+
+
+def with_true_labels(events: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Give the cues of a GDF file of Competition IV the classes that were published after it."""
+    classes = numbers(read_variables(path, ["classlabel"], check_sizes(path)).get("classlabel"))
+    is_cue = events["name"].isin([*map(str, _CUES), _UNKNOWN_CUE]).to_numpy()
+    if not 0 < len(classes) == is_cue.sum() or not np.isin(classes, [1, 2, 3, 4]).all():
+        raise ValueError(f"classlabel does not give a class from 1 to 4 for each of the {is_cue.sum()} cues.")
+    names = events["name"].to_numpy(dtype=object, copy=True)
+    published = np.array([str(_CUES[int(number) - 1]) for number in classes], dtype=object)
+    if ((names[is_cue] != published) & (names[is_cue] != _UNKNOWN_CUE)).any():
+        raise ValueError(
+            "classlabel contradicts the recording's own cues. Check that the files belong together."
+        )
+    names[is_cue] = published
+    return event_table(events.assign(name=names))

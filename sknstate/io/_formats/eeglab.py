@@ -9,7 +9,15 @@ import mne
 import numpy as np
 
 from ..._core.typing import Array
-from .._decoding import ReadOptions, import_extra, note, require_bytes, require_channels, require_within_limit
+from .._decoding import (
+    BEST_COMPRESSION,
+    ReadOptions,
+    import_extra,
+    note,
+    require_bytes,
+    require_channels,
+    require_within_limit,
+)
 from .._recording import Recording
 from .._samples import Decoder, MatrixDecoder
 from .matlab import HDF5_VERSION, check_sizes, locate_matrix, read_variables
@@ -84,6 +92,7 @@ def _decoder(raw: Any, version: int) -> Decoder:
     if (matrix := locate_matrix(file, "data")) and matrix.shape == shape:
         # MNE rounds samples that lie in the .set to single precision.
         return MatrixDecoder(file, matrix.dtype, shape, calibrations(raw), matrix.position, rounded_to="f4")
+    require_bytes(shape[0] * shape[1] // BEST_COMPRESSION, file.stat().st_size)
     require_within_limit(shape[0] * shape[1])  # it is compressed, so the first read unpacks it whole
     return RawDecoder(raw)
 

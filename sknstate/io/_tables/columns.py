@@ -120,8 +120,8 @@ def _assign_roles(columns: list[Column], path: Path, options: ReadOptions) -> li
         role = column.role or role_of(column.name)
         if options.trigger is not None and options.trigger in (column.name, name):
             name, role = options.trigger, "trigger"
-        elif role == "counter" and not column.is_text and (np.nan_to_num(column.values) % 1).any():
-            role = "signal"  # "Index" may be a finger
+        elif role in ("counter", "label") and not column.is_text and (np.nan_to_num(column.values) % 1).any():
+            role = "signal"  # "Index" may be a finger, and "Target" a muscle
         elif role == "signal" and column.is_text:
             role = "other"
         elif role == "signal" and np.isnan(column.values).all():
@@ -135,11 +135,7 @@ def _assign_roles(columns: list[Column], path: Path, options: ReadOptions) -> li
         assigned.append(replace(column, name=name, unit=unit or column.unit, role=role))
     if any(column.role == "trigger" for column in assigned):
         return assigned
-    return [replace(column, role="trigger") if _holds_classes(column) else column for column in assigned]
-
-
-def _holds_classes(column: Column) -> bool:
-    return column.role == "label" and (column.is_text or not (np.nan_to_num(column.values) % 1).any())
+    return [replace(column, role="trigger") if column.role == "label" else column for column in assigned]
 
 
 def _role_by_content(column: Column, *, leads: bool) -> Role:

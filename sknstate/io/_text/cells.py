@@ -37,18 +37,23 @@ def split(text: str, delimiter: str) -> list[str]:
 
 def whole_rows(lines: Iterable[Line], joiner: str = " ") -> Iterator[Line]:
     """Join the lines of a quoted cell that holds line breaks. A stray quotation mark joins nothing."""
-    rest, waiting = iter(lines), list[Line]()
-    while line := waiting.pop(0) if waiting else next(rest, None):
-        if '"' in line.text and is_open(line.text):
-            waiting += islice(rest, _MOST_LINES_IN_A_CELL - len(waiting))
-            text = line.text
-            for index, following in enumerate(waiting):
-                if _is_a_row_like(following.text, line.text):
-                    break
-                if not is_open(text := text + joiner + following.text):
-                    line, waiting = Line(line.number, text), waiting[index + 1 :]
-                    break
-        yield line
+    rest = iter(lines)
+    for first in rest:
+        if '"' not in first.text:
+            yield first
+            continue
+        waiting = [first]
+        while waiting:
+            line = waiting.pop(0)
+            if is_open(text := line.text):
+                waiting += islice(rest, _MOST_LINES_IN_A_CELL - len(waiting))
+                for index, following in enumerate(waiting):
+                    if _is_a_row_like(following.text, line.text):
+                        break
+                    if not is_open(text := text + joiner + following.text):
+                        line, waiting = Line(line.number, text), waiting[index + 1 :]
+                        break
+            yield line
 
 
 def is_open(text: str) -> bool:

@@ -5,8 +5,10 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, compress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._decoding import MAX_TEXT_BYTES, warn
 
@@ -34,6 +36,9 @@ class Line(NamedTuple):
     text: str
 
 
+_as_line: Callable[[tuple[int, str]], Any] = partial(tuple.__new__, Line)  # several times quicker than Line
+
+
 @dataclass(frozen=True)
 class Lines:
     """Lines that are made anew each time they are gone through, so that they never fill the memory."""
@@ -58,7 +63,7 @@ def read_lines(path: Path, encoding: str | None) -> Lines:
         stated = encoding or _marked_encoding(file.read(400))
     doubts: list[str] = []
 
-    def lines() -> Iterator[Line]:
+    def blocks() -> Iterator[Iterator[Line]]:
         first = 1
         for block in _blocks(path, stated):
             if not block.isascii():
@@ -70,10 +75,10 @@ def read_lines(path: Path, encoding: str | None) -> Lines:
                     f"line {number} holds zero bytes: the file is damaged. Delete or repair that line."
                 )
             texts = text.split("\n")
-            yield from [Line(n, line) for n, line in enumerate(texts, first) if line and not line.isspace()]
+            yield map(_as_line, compress(enumerate(texts, first), map(str.strip, texts)))
             first += len(texts) - 1
 
-    return Lines(lines)
+    return Lines(lambda: chain.from_iterable(blocks()))
 
 
 def plain_form(text: str) -> str:

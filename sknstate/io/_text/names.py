@@ -60,6 +60,7 @@ _WHOLE_NAMES = {
     "misc": r"((body|skin) )?temp( (rectal|body|skin))?|hr|(.* )?s[ap]o 2( .*)?",
     "eog": r"e [12] [am] [12]|(eeg )?[lr]oc( (ref|le|[am] [12]))?",
 }
+_MAY_BE_A_MUSCLE = re.compile(r"\b(thor|abd|chest|nasal|aux|target)")  # where the other channels are EMG
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+)[ _/,]([^ _/,]+)")
 
@@ -108,7 +109,11 @@ def split_unit(name: str) -> tuple[str, str]:
 
 def channel_types(names: Sequence[str], default: str) -> list[str]:
     """Give each channel the type that its name states, or else `default`."""
-    return [_stated_type(name) or default for name in names]
+    is_muscle = (default == "emg" and _MAY_BE_A_MUSCLE.search(" ".join(words(name))) for name in names)
+    return [
+        default if is_so else _stated_type(name) or default
+        for name, is_so in zip(names, is_muscle, strict=True)
+    ]
 
 
 @lru_cache(maxsize=4096)

@@ -1,5 +1,6 @@
 from itertools import groupby
 
+import edfio
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -126,3 +127,14 @@ def test_a_skipped_stretch_lies_between_joins_and_no_bad_span_is_a_trial():
     raw.annotations.append([0.5, 1, 2, 3], [0, 0.5, 0.1, 0], ["go", "BAD_ACQ_SKIP", "badblink", "bad"])
     assert Recording.from_mne(raw).joins.tolist() == [100, 150]
     assert find_trials(raw)[1].tolist() == ["go"]
+
+
+def test_a_marker_channel_that_is_slower_than_the_signals_keeps_its_codes(tmp_path):
+    codes = np.repeat([0.0, 3, 0, 8, 0], 8)
+    signals = [
+        edfio.EdfSignal(np.sin(np.arange(400)), 100, label="C3"),
+        edfio.EdfSignal(codes, 10, label="Marker"),
+    ]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    events = read_recording(tmp_path / "a.edf").events
+    assert events[["onset", "name"]].to_numpy().tolist() == [[0.8, "3"], [2.4, "8"]]

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from sknstate import find_trials, read_recording
 from sknstate.io._formats import matlab_sizes
 from tests.io.lab_writers import cell
-from tests.io.writers import counts, noise
+from tests.io.writers import counts, gdf_bytes, noise
 
 
 @pytest.fixture
@@ -68,6 +68,19 @@ def test_grazs_competition_files(read):
         {"s": noise(90, 2), "HDR": {"SampleRate": 250, "TRIG": [11, 51], "Classlabel": [4, np.nan]}}
     )
     assert (recording.sfreq, listing(recording)) == (250, [(10, "4"), (50, "unlabelled")])
+
+
+def test_the_true_labels_of_a_competition_name_its_unknown_cues(tmp_path):
+    (tmp_path / "a.gdf").write_bytes(gdf_bytes(counts(2, 200), 100, "uV", [(10, 768), (50, 783), (120, 783)]))
+    scipy.io.savemat(labels := tmp_path / "true.mat", {"classlabel": [[4], [1]]})
+    assert listing(read_recording(tmp_path / "a.gdf", events=labels)) == [
+        (10, "768"),
+        (50, "772"),
+        (120, "769"),
+    ]
+    scipy.io.savemat(labels, {"classlabel": [4, 1, 2]})
+    with pytest.raises(ValueError, match="each of the 2 cues"):
+        read_recording(tmp_path / "a.gdf", events=labels)
 
 
 @pytest.mark.parametrize("axes", [(0, 1, 2), (2, 1, 0), (1, 2, 0)])

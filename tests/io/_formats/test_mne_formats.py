@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose
 
 from sknstate import Recording, read_recording
@@ -98,3 +99,17 @@ def test_gdf(tmp_path):
     for end in (100, 900, -3):
         with pytest.raises(ValueError, match="truncated"):
             read_bytes(tmp_path, content[:end], "a.gdf")
+
+
+def test_a_new_segment_of_a_gdf_is_a_join(tmp_path):
+    content = gdf_bytes(counts(2, 200), 100, "uV", [(0, 32766), (50, 769), (120, 32766)])
+    recording = read_bytes(tmp_path, content, "a.gdf")
+    assert (recording.joins.tolist(), recording.events["name"].tolist()) == ([120], ["769"])
+
+
+@pytest.mark.parametrize("field", ["nbchan", "pnts", "trials"])
+def test_a_false_size_in_an_eeglab_file_is_refused(tmp_path, field):
+    variables = scipy.io.loadmat(path := export(tmp_path, "a.set"), appendmat=False)
+    scipy.io.savemat(path, {key: variables[key] for key in variables if key[0] != "_"} | {field: 5e8})
+    with pytest.raises(ValueError, match="damaged"):
+        read_recording(path)

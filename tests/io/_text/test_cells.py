@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sknstate import read_recording
-from sknstate.io._text import cells, encodings
+from sknstate.io._text import cells, encodings, long_rows
 from tests.io.writers import brainflow_text, noise, rows_text, write
 
 
@@ -90,3 +90,17 @@ def test_notes_beside_a_sheets_table_change_nothing(tmp_path, notes, has_header)
     recording = read_recording(tmp_path / "a.xlsx", sfreq=100)
     assert_array_equal(recording.data, noise(40, 2).T)
     assert recording.ch_names == (["C3", "C4"] if has_header else ["ch1", "ch2"])
+
+
+@pytest.mark.parametrize("names", [None, ["C3", "C4", "EOG"], [0, 1, 2]])
+@pytest.mark.parametrize("header", [None, np.arange(2500), np.arange(2500) / 250])
+def test_long_rows_are_read_as_the_general_parser_reads_them(tmp_path, monkeypatch, names, header):
+    table = pd.DataFrame(noise(3, 2500), names, header).rename_axis("time")
+    table.to_csv(path := tmp_path / "a.csv", index=names is not None, header=header is not None)
+    monkeypatch.setattr(long_rows, "_CHARACTERS_AT_ONCE", 1000)
+    quick = read_recording(path, sfreq=250)
+    monkeypatch.setattr(long_rows, "_LEAST_CELLS", 10**9)
+    general = read_recording(path, sfreq=250)
+    assert_array_equal(quick.data, noise(3, 2500))
+    assert_array_equal(general.data, quick.data)
+    assert quick.ch_names == general.ch_names

@@ -40,3 +40,8 @@ def test_classes_and_counters_under_any_name_are_no_eeg(tmp_path):
     recording = read(tmp_path, eyes=np.repeat([0, 1], 60), tick=np.arange(120) % 64, C4=np.repeat([0, 1], 60))
     assert (recording.ch_names, recording.ch_types) == (["C3", "eyes", "C4"], ["eeg", "misc", "eeg"])
     assert {"eyes", "tick"} <= set(" ".join(recording.notes).split())
+
+
+def test_muscles_and_continuous_targets_are_kept(tmp_path):
+    assert channel_types(["Target", "Abdominal", "AUX 1", "Force"], "emg") == ["emg", "emg", "emg", "misc"]
+    assert read(tmp_path, target=noise(120, seed=1)).ch_types == ["eeg", "misc"]

@@ -16,6 +16,7 @@ from ..._events.table import merge_events, split_seams
 from ..._events.triggers import choose_ports, port_events, without_twins
 from ..._recording import Recording
 from ..._samples import StoredSamples
+from ..._text.names import role_of
 from ..._units import volts_per
 from ..stated import with_stated_units
 from .annotations import read_annotations, read_lone_annotations, restore_utf8
@@ -95,4 +96,5 @@ def _decoder(header: EdfHeader, signals: list[int], triggers: list[int]) -> EdfD
         steps, zeros = np.where(is_trigger, 1.0, header.steps), np.where(is_trigger, 0.0, header.zeros)
         header = replace(header, steps=steps, zeros=zeros)
     gains = np.where(is_trigger, 1.0, [_GAINS.get(unit, 1.0) for unit in header.units])
-    return EdfDecoder(header, int(header.samples_per_record[signals].max()), gains)
+    markers = frozenset(row for row in signals if role_of(header.labels[row]) in ("trigger", "label"))
+    return EdfDecoder(header, int(header.samples_per_record[signals].max()), gains, markers)

@@ -19,11 +19,15 @@ _UPSAMPLED_BYTES_IN_MEMORY = 2**22
 
 @dataclass(frozen=True, eq=False)
 class EdfDecoder:
-    """Gives every channel `per_record` samples in a record, and multiplies it by its gain."""
+    """Gives every channel `per_record` samples in a record, and multiplies it by its gain.
+
+    Slower channels are resampled, but those that are `held` keep each value until the next.
+    """
 
     header: EdfHeader
     per_record: int
     gains: Array
+    held: frozenset[int] = frozenset()
 
     @property
     def n_times(self) -> int:
@@ -37,7 +41,9 @@ class EdfDecoder:
         if not is_slow.all():
             values[~is_slow] = self._at_own_rate(channels[~is_slow], start, stop)
         for row in np.flatnonzero(is_slow):
-            if stop - start == self.n_times:
+            if channels[row] in self.held:
+                values[row] = self.codes(channels[row], start, stop)
+            elif stop - start == self.n_times:
                 values[row] = self.upsampled(channels[row])
             else:
                 _upsampled_channels(self, os.getpid()).read(channels[row], start, values[row])
