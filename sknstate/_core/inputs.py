@@ -33,9 +33,8 @@ def read_input(X: SignalsLike, ch_names: Names = None, source: str = "X") -> Sig
         return _from_recording(X, ch_names, source)
     if _is_list_of_trials(X):
         return _from_list(X, ch_names)
-    facts, layout = carried(X)
-    if layout is not None and X.ndim == (3 if layout == "trials" else 2):
-        values = np.asarray(X)
+    if _carries_signals(X):
+        (facts, layout), values = carried(X), np.asarray(X)
         trials = values if layout == "trials" else (values if layout == "trial" else values.T)[np.newaxis]
         signals = Signals(_numeric(trials), "epochs" if layout == "trials" else "continuous", facts)
         return _pick(signals, ch_names, source)
@@ -92,11 +91,17 @@ def _is_recording(X: Any) -> bool:
     return not hasattr(X, "columns") and all(hasattr(X, name) for name in ("joins", "bads", "events"))
 
 
+def _carries_signals(X: Any) -> bool:
+    """Tell a `SignalArray` that has channels, as labels have not."""
+    layout = carried(X)[1]
+    return layout is not None and X.ndim == (3 if layout == "trials" else 2)
+
+
 def _is_list_of_trials(X: Any) -> bool:
     is_ragged_array = isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1
     if not (isinstance(X, list | tuple) or is_ragged_array):
         return False
-    return len(X) == 0 or _is_mne(X[0]) or _is_recording(X[0]) or np.ndim(X[0]) == 2
+    return len(X) == 0 or _is_mne(X[0]) or _is_recording(X[0]) or np.ndim(X[0]) >= 2
 
 
 def _bads(X: Any) -> list[str]:
@@ -166,8 +171,7 @@ def _from_list(X: Any, ch_names: Names) -> Signals:
     ch_names = _good_in_all(X) if ch_names is None else ch_names
     parts: list[Signals] = []
     for index, item in enumerate(X):
-        has_layout = carried(item)[1] in ("trial", "recording") and item.ndim == 2
-        if has_layout or _is_mne(item) or _is_recording(item) or hasattr(item, "columns"):
+        if _carries_signals(item) or _is_mne(item) or _is_recording(item) or hasattr(item, "columns"):
             part = read_input(item, ch_names, f"Item {index} of X")
             ch_names = part.ch_names if ch_names is None else ch_names
         elif np.ndim(item) == 2:

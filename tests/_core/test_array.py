@@ -220,3 +220,13 @@ def test_a_mixture_selects_trials_that_were_selected_before():
     assert MHMM(2, 2, random_state=0).fit(X).score(X) == MHMM(2, 2, random_state=0).fit(np.asarray(X)).score(
         X
     )
+
+
+def test_a_list_joins_arrays_of_trials_as_it_joins_epochs():
+    X = trials()
+    joined = CommonAverage().fit_transform([X[:4], X[4:]])
+    assert_array_equal(joined, CommonAverage().fit_transform(X))
+    assert_array_equal(joined.bad, BAD)
+    assert joined.rows["number"].tolist() == list(range(6))
+    with pytest.raises(ValueError, match=r"Trial 0 has shape \(4, 3, 40\)"):
+        check_signals([VALUES[:4], VALUES[4:]])
