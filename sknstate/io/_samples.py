@@ -9,7 +9,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from .._core.typing import Array
-from ._decoding import naming_the_file, require_within_limit
+from ._decoding import import_extra, naming_the_file, require_within_limit
 
 # Takes the file's own channel numbers, a start and a stop, and returns a new float64 array. It must pickle,
 # be safe in threads, and keep no file open.
@@ -17,6 +17,7 @@ Decoder: TypeAlias = Callable[[Array, int, int], Array]
 
 _PAGE_BYTES = 4096  # a shorter gap is quicker to read than to skip
 _BYTES_AT_ONCE = 2**18
+_HDF5_VALUES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +130,30 @@ class MatrixDecoder:
                     block = block - self.offsets[channels, np.newaxis]
                 out = values[:, first - start : first - start + n_times]
                 np.multiply(block, self.gains[channels, np.newaxis], out=out)
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Hdf5Decoder:
+    """Reads a `dataset` of shape (n_times, n_channels), times its `gains` and plus an `offset`."""
+
+    path: Path
+    dataset: str
+    gains: Array
+    offset: float = 0.0
+    rounded_to: str | None = None
+
+    def __call__(self, channels: Array, start: int, stop: int) -> Array:
+        values = np.empty((len(channels), stop - start))
+        at_once = max(1, _HDF5_VALUES_AT_ONCE // len(self.gains))
+        with import_extra("h5py").File(self.path, "r") as file:
+            for first in range(start, stop, at_once):
+                frames = file[self.dataset][first : min(first + at_once, stop)]
+                frames = frames.astype(self.rounded_to or frames.dtype, copy=False)
+                values[:, first - start : first - start + at_once] = np.atleast_2d(frames.T)[channels]
+        values *= self.gains[channels, np.newaxis]
+        if self.offset:
+            values += self.offset
         return values
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core.typing import Array
 from .._decoding import ReadOptions
 from .._events.table import event_table
 from .._recording import Recording
@@ -55,8 +56,24 @@ def from_variable(variables: dict[str, Any], name: str, options: ReadOptions) ->
 
 
 def with_true_labels(events: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """Give the cues of a GDF file of Competition IV the classes that were published after it."""
-    classes = numbers(read_variables(path, ["classlabel"], check_sizes(path)).get("classlabel"))
+    """Give trials the classes that were published after the competition."""
+    variables = read_variables(path, ["classlabel", "true_y"], check_sizes(path))
+    if "true_y" in variables and "value" in events:
+        return _with_berlins_labels(events, numbers(variables["true_y"]))
+    return _with_grazs_labels(events, numbers(variables.get("classlabel")))
+
+
+def _with_berlins_labels(events: pd.DataFrame, codes: Array) -> pd.DataFrame:
+    known = events[events["value"].notna()]
+    if len(codes) != len(events) or (codes[known.index] != known["value"]).any():
+        raise ValueError(
+            f"true_y does not fit its {len(events)} trials. Check that the files belong together."
+        )
+    names = dict(zip(known["value"], known["name"], strict=True))
+    return event_table(events.assign(name=[names.get(code, code) for code in codes], value=codes))
+
+
+def _with_grazs_labels(events: pd.DataFrame, classes: Array) -> pd.DataFrame:
     is_cue = events["name"].isin([*map(str, _CUES), _UNKNOWN_CUE]).to_numpy()
     if not 0 < len(classes) == is_cue.sum() or not np.isin(classes, [1, 2, 3, 4]).all():
         raise ValueError(f"classlabel does not give a class from 1 to 4 for each of the {is_cue.sum()} cues.")

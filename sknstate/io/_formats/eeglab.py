@@ -1,25 +1,22 @@
 """EEGLAB's ``.set``, continuous or in epochs, opened by MNE."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from ..._core.typing import Array
 from .._decoding import (
     BEST_COMPRESSION,
     ReadOptions,
-    import_extra,
     note,
     require_bytes,
     require_channels,
     require_within_limit,
 )
 from .._recording import Recording
-from .._samples import Decoder, MatrixDecoder
+from .._samples import Decoder, Hdf5Decoder, MatrixDecoder
 from .matlab import HDF5_VERSION, check_sizes, locate_matrix, read_variables
 from .matlab_sizes import MAX_ARRAYS
 from .mne_files import RawDecoder, calibrations, load
@@ -27,7 +24,6 @@ from .structures import numbers, texts
 
 _MICROVOLT = 1e-6
 _SMALL_BYTES = 2**22
-_VALUES_AT_ONCE = 2**20
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -88,26 +84,10 @@ def _decoder(raw: Any, version: int) -> Decoder:
         require_bytes(4 * shape[0] * shape[1], file.stat().st_size, file.name)
         return MatrixDecoder(file, "<f4", shape, calibrations(raw))
     if version == HDF5_VERSION:
-        return _Hdf5Decoder(file, calibrations(raw))
+        return Hdf5Decoder(file, "data", calibrations(raw), rounded_to="f4")
     if (matrix := locate_matrix(file, "data")) and matrix.shape == shape:
         # MNE rounds samples that lie in the .set to single precision.
         return MatrixDecoder(file, matrix.dtype, shape, calibrations(raw), matrix.position, rounded_to="f4")
     require_bytes(shape[0] * shape[1] // BEST_COMPRESSION, file.stat().st_size)
     require_within_limit(shape[0] * shape[1])  # it is compressed, so the first read unpacks it whole
     return RawDecoder(raw)
-
-
-@dataclass(frozen=True, eq=False)
-class _Hdf5Decoder:
-    path: Path
-    gains: Array
-
-    def __call__(self, channels: Array, start: int, stop: int) -> Array:
-        values = np.empty((len(channels), stop - start))
-        at_once = max(1, _VALUES_AT_ONCE // len(self.gains))
-        with import_extra("h5py").File(self.path, "r") as file:
-            for first in range(start, stop, at_once):
-                frames = file["data"][first : min(first + at_once, stop)].astype(np.float32, copy=False)
-                values[:, first - start : first - start + at_once] = frames.T[channels]
-        values *= self.gains[channels, np.newaxis]
-        return values

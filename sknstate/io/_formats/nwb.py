@@ -1,6 +1,5 @@
 """Neurodata Without Borders: an electrical series with its electrodes and trials, described by pynwb."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,33 +19,13 @@ from .._decoding import (
 from .._events.stamps import Pieces
 from .._events.table import event_name, event_table, merge_events
 from .._recording import Recording, check_sfreq
-from .._samples import StoredSamples
+from .._samples import Hdf5Decoder, StoredSamples
 from .._text.clocks import read_clock
 from .._text.names import words
 from .stated import in_units
 
 _CHANNEL_NAMES = ("label", "channel_name", "name", "electrode_name")
 _TRIAL_NAMES = ("trial_type", "condition", "label", "labels", "stimulus", "event", "name", "tags")
-_VALUES_AT_ONCE = 2**20
-
-
-@dataclass(frozen=True, eq=False)
-class _Decoder:
-    path: Path
-    dataset: str
-    gains: Array
-    offset: float
-
-    def __call__(self, channels: Array, start: int, stop: int) -> Array:
-        values = np.empty((len(channels), stop - start))
-        at_once = max(1, _VALUES_AT_ONCE // len(self.gains))
-        with import_extra("h5py", "nwb").File(self.path, "r") as file:
-            for first in range(start, stop, at_once):
-                frames = file[self.dataset][first : min(first + at_once, stop)]
-                values[:, first - start : first - start + at_once] = np.atleast_2d(frames.T)[channels]
-        values *= self.gains[channels, np.newaxis]
-        values += self.offset
-        return values
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
@@ -65,7 +44,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         gains = np.full(n_channels, float(series.conversion))
         gains *= 1 if series.channel_conversion is None else series.channel_conversion[:]
         source = Path(series.data.file.filename).absolute()
-        decoder = _Decoder(source, series.data.name, gains, float(series.offset or 0))
+        decoder = Hdf5Decoder(source, series.data.name, gains, float(series.offset or 0))
         sfreq, pieces = _timing(series, n_times, options)
         events = _events(content, pieces, sfreq, path, options.trigger)
         names, bads = _electrodes(series.electrodes)

@@ -56,11 +56,13 @@ def test_a_bnci_speller_has_an_event_for_each_flash(read):
 
 
 @pytest.mark.parametrize("codes", [[1, 2, np.nan], [-1, 1, np.nan]])
-def test_berlins_competition_files(read, codes):
+def test_berlins_competition_files(read, tmp_path, codes):
     facts = {"fs": 100, "clab": cell("C3", "C4"), "classes": cell("left", "foot")}
     recording = read({"cnt": counts(90, 2), "mrk": {"pos": [1, 31, 61], "y": codes}, "nfo": facts})
     assert_allclose(recording.data, counts(90, 2).T * 1e-7)
     assert listing(recording) == [(0, "left"), (30, "foot"), (60, "unlabelled")]
+    scipy.io.savemat(labels := tmp_path / "true.mat", {"true_y": [*codes[:2], codes[1]]})
+    assert listing(read_recording(tmp_path / "a.mat", events=labels))[1:] == [(30, "foot"), (60, "foot")]
 
 
 def test_grazs_competition_files(read):
