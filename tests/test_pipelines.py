@@ -148,7 +148,7 @@ def marked_rows(value):
 @pytest.mark.parametrize("adapt", [True, False])
 def test_bad_samples_have_no_say_in_covariances_or_whitening(adapt, tmax):
     model = RecordingCovariances(HardwareReader(0.5, tmax, band=(8, 30)), adapt=adapt)
-    with pytest.warns(UserWarning, match=r"row 0 is wholly marked bad.*max_bad"):
+    with pytest.warns(UserWarning, match=r"trial 0 is marked bad.*max_bad"):
         plain, loud, missing = (model.fit_transform(marked_rows(value)) for value in (1, 1e4, np.nan))
     np.testing.assert_allclose(loud, plain, atol=1e-9)
     np.testing.assert_allclose(missing, plain, atol=1e-9)

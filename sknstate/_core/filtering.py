@@ -84,24 +84,6 @@ def design_notch(sfreq: float, freq: float, harmonics: bool = True, width: float
     return np.array([np.concatenate(signal.iirnotch(center, center / width, sfreq)) for center in centers])
 
 
-def band_pass(data: Array, sfreq: float, band: Any, *, order: int = 4, causal: bool = False) -> Array:
-    """Keep `band`, (low, high) in hertz with either edge None. Looks ahead in time unless `causal`."""
-    return apply_filter(data, design_band_pass(sfreq, band, order), causal=causal)
-
-
-def notch(
-    data: Array,
-    sfreq: float,
-    freq: float,
-    *,
-    harmonics: bool = True,
-    width: float = 2.0,
-    causal: bool = False,
-) -> Array:
-    """Remove `freq` (Hz) and its harmonics. Looks ahead in time unless `causal`."""
-    return apply_filter(data, design_notch(sfreq, freq, harmonics, width), causal=causal)
-
-
 def apply_filter(data: Array, sections: Array, *, causal: bool = False, marks: Marks | None = None) -> Array:
     """Filter (..., n_times) into a new float64 array: forwards if `causal`, else forwards and backwards."""
     if marks is not None and not marks.is_clean:

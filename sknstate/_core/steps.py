@@ -11,6 +11,8 @@ _PER_STATE = ("cluster_centers_", "prototypes_", "transmat_", "means_")
 
 def last_step(model: Any, X: Any) -> tuple[Any, Any]:
     """Give the estimator at the end of a fitted Pipeline or search, and `X` as it reaches that estimator."""
+    if isinstance(model, FrozenEstimator):
+        return last_step(model.estimator, X)
     if hasattr(model, "best_estimator_"):
         return last_step(model.best_estimator_, X)
     if isinstance(model, Pipeline):

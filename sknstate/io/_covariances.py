@@ -1,7 +1,6 @@
 """Covariances of trials, whitened by the recording that each came from."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -16,8 +15,7 @@ from .._core.parameters import check_option, check_positive
 from .._core.signals import Signals
 from .._core.threads import serial_blas
 from .._core.typing import Array, Mirrored
-from .._core.validation import check_signals
-from ._listing import shorten
+from .._core.validation import check_signals, warn_of_bad_trials
 from ._reader import HardwareReader
 from ._tiling import mostly_good, summarize_recordings
 
@@ -105,11 +103,7 @@ class RecordingCovariances(TrialTableTransformer):
                 ):
                     covariances[good[rows]] = whiteners @ covariances[good[rows]] @ whiteners
         if not is_good.all():
-            warnings.warn(
-                f"The trial in row {shorten(X.index[~is_good], 10)} is wholly marked bad, so its covariance "
-                "is the identity. Leave such trials out with find_trials(max_bad=).",
-                stacklevel=2,
-            )
+            warn_of_bad_trials(X.index[~is_good], "its covariance is the identity")
             covariances[~is_good] = np.array([np.diag(area) for area in self.areas_])[:, np.newaxis]
         if not isinstance(self.areas, str):
             return covariances

@@ -96,6 +96,13 @@ def find_trials(
             f"least is {least:.3g}. Raise max_bad, or check the annotations."
         )
     if max_bad < 1:
+        has_spans = any(len(header.marks.spans) for _, header in opened.values())
+        if has_spans and tmax is None and not (trials["duration"] > 0).all():
+            warnings.warn(
+                "Some events have no duration, so max_bad does not see the bad spans after their onset. Pass "
+                "the epoch's tmin and tmax too.",
+                stacklevel=2,
+            )
         trials = trials[trials["bad"] <= max_bad].reset_index(drop=True)
     return trials, np.array([name if labels is None else labels[name] for name in trials["event"]])
 

@@ -19,12 +19,12 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._core.em import spawn_generators
 from .._core.inputs import is_trial_table
 from .._core.parameters import check_number
-from .._core.steps import last_step
+from .._core.steps import innermost, last_step
 from .._core.typing import Array, Seed
 from .._core.validation import check_labels, check_signals
 from ._folds import Fold, check_train_sizes, make_folds
 from ._result import ModelComparison, paired_tests, tally
-from ._scoring import Metric, resolve_scoring, unfitted_last_step
+from ._scoring import Metric, resolve_scoring
 
 _CANDIDATE = ["train_size", "model", "setting"]
 
@@ -125,7 +125,7 @@ def _name_models(models: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
         raise ValueError("models must be a dict or a list of at least two estimators.")
     if isinstance(models, Mapping):
         return {str(name): model for name, model in models.items()}
-    named = {" ".join(repr(unfitted_last_step(model)).split()): model for model in models}
+    named = {" ".join(repr(innermost(model)).split()): model for model in models}
     if len(named) < len(models):
         raise ValueError("Two of the models end in the same estimator. Pass a dict, to name them.")
     return named

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from sklearn.metrics import get_scorer, get_scorer_names
-from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from .._core.array import SignalArray
 from .._core.signals import UNLABELLED
+from .._core.steps import innermost
 from .._core.typing import Array
 from ..metrics import (
     clustering_accuracy,
@@ -42,15 +42,7 @@ class Metric:
 
     def fits(self, model: Any) -> bool:
         """Tell whether the unfitted `model` can be scored."""
-        return self.method is None or hasattr(unfitted_last_step(model), self.method)
-
-
-def unfitted_last_step(model: Any) -> Any:
-    """Look through Pipelines and searches."""
-    if isinstance(model, Pipeline):
-        return unfitted_last_step(model[-1])
-    is_search = hasattr(model, "refit") and hasattr(model, "estimator")
-    return unfitted_last_step(model.estimator) if is_search else model
+        return self.method is None or hasattr(innermost(model), self.method)
 
 
 def _prediction_error(model: Any, X: Any, y: Any, sets: list[Array]) -> tuple[float, Any]:

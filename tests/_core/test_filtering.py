@@ -9,12 +9,21 @@ from sknstate._core.filtering import (
     CausalFilter,
     CausalResampler,
     _anti_alias_taps,
-    band_pass,
+    apply_filter,
     design_band_pass,
-    notch,
+    design_notch,
     resample,
     resampling_factors,
 )
+
+
+def band_pass(data, sfreq, band, *, causal=False):
+    return apply_filter(data, design_band_pass(sfreq, band), causal=causal)
+
+
+def notch(data, sfreq, freq, *, causal=False, **design):
+    return apply_filter(data, design_notch(sfreq, freq, **design), causal=causal)
+
 
 SFREQ = 250.0
 TIMES = np.arange(2500) / SFREQ

@@ -142,3 +142,11 @@ def test_the_same_samples_with_other_marks_are_another_source():
     )
     epochs = HardwareReader().fit_transform(find_trials([plain, marked])[0])
     assert epochs.bad.mean(axis=1).tolist() == [0, 0, 0, 0, 1]
+
+
+def test_max_bad_warns_that_an_event_without_length_needs_a_window():
+    events = pd.DataFrame({"onset": [1, 1.5, 4], "duration": [0, 0.2, 0], "name": ["go", "BAD", "go"]})
+    recording = Recording(np.zeros((1, 600)), 100, events=events)
+    with pytest.warns(UserWarning, match="no duration.*tmax"):
+        assert len(find_trials(recording, max_bad=0)[0]) == 2
+    assert find_trials(recording, tmax=1, max_bad=0)[0]["onset"].tolist() == [4]
