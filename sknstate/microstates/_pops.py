@@ -78,7 +78,7 @@ def without_loose_electrodes(maps: dict[str, Array], ch_names: list[str] | None)
     )
     warnings.warn(
         f"Channel {listed} alone makes a map, as a loose electrode does. Such maps have no say in the "
-        "group's, but the electrode still sways that subject's labels. Mark it as bad.",
+        "group's, but the electrode still sways that subject's labels. If it is loose, mark it as bad.",
         stacklevel=5,
     )
     return [own[~shaped] for own, shaped in zip(maps.values(), is_shaped, strict=True)]
