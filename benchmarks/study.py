@@ -148,9 +148,9 @@ def glhmm_labels(signals, seed):
     stretches = np.column_stack([np.append(0, stops[:-1]), stops])
     np.random.seed(seed)  # noqa: NPY002  (glhmm draws from the global generator)
     peer = glhmm(K=6, covtype="full", model_mean="no", model_beta="no")
-    peer.train(None, rows, stretches, options={"verbose": False})
+    peer.train(None, rows, stretches, options={"verbose": False, "serial": True})  # its faster way here
     labels = np.full(sum(map(len, good)), -1)
-    labels[np.concatenate(good)] = peer.decode(None, rows, stretches, viterbi=True).argmax(axis=1)
+    labels[np.concatenate(good)] = peer.decode(None, rows, stretches, viterbi=True, serial=True).argmax(axis=1)
     model = GaussianHMM(6, zero_mean=True)
     model.startprob_, model.transmat_, model.means_ = peer.Pi, peer.P, np.zeros((6, rows.shape[1]))
     model.covariances_ = np.array([peer.get_covariance_matrix(state) for state in range(6)])
@@ -260,7 +260,7 @@ if __name__ == "__main__":
     parser.add_argument("--write", action="store_true")
     parser.add_argument("--capped", nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", "MarkArtifacts marked")  # subject 4's electrode FT8
+    warnings.filterwarnings("ignore", "MarkArtifacts marked|Channel ")  # the loose electrodes
     if args.capped:
         capped(*args.capped)
     else:
