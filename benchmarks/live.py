@@ -28,7 +28,7 @@ from sknstate import (
     read_recording,
 )
 from sknstate.io import Stream
-from sknstate.io._header import Header
+from sknstate.io._conditioning.header import Header
 from sknstate.io._live.device import Chunk, Device
 
 N_CHANNELS, SFREQ = 64, 1000

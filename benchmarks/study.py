@@ -150,7 +150,9 @@ def glhmm_labels(signals, seed):
     peer = glhmm(K=6, covtype="full", model_mean="no", model_beta="no")
     peer.train(None, rows, stretches, options={"verbose": False, "serial": True})  # its faster way here
     labels = np.full(sum(map(len, good)), -1)
-    labels[np.concatenate(good)] = peer.decode(None, rows, stretches, viterbi=True, serial=True).argmax(axis=1)
+    labels[np.concatenate(good)] = peer.decode(None, rows, stretches, viterbi=True, serial=True).argmax(
+        axis=1
+    )
     model = GaussianHMM(6, zero_mean=True)
     model.startprob_, model.transmat_, model.means_ = peer.Pi, peer.P, np.zeros((6, rows.shape[1]))
     model.covariances_ = np.array([peer.get_covariance_matrix(state) for state in range(6)])

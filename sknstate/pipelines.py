@@ -79,7 +79,8 @@ def make_state_pipeline(
     random_state : int, RandomState or None
         Seeds the model's start.
     **reader_params
-        Passed to `HardwareReader`, such as ``channels``, ``notch``, ``reference`` or ``sfreq``.
+        Passed to `HardwareReader`, such as ``channels``, ``notch`` or ``sfreq``. For a single channel, or
+        bipolar ones, pass ``reference=None``.
 
     Returns
     -------

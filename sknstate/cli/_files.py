@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -69,8 +69,11 @@ class Outcome:
 
 
 @contextmanager
-def attempt(subject: str) -> Iterator[Outcome]:
-    """Report an error and any warnings about `subject`, and go on: one bad file must not stop the rest."""
+def attempt(subject: str, said: Collection[str] = ()) -> Iterator[Outcome]:
+    """Report an error and any warnings about `subject`, and go on: one bad file must not stop the rest.
+
+    The warnings `said` before are not repeated.
+    """
     outcome = Outcome()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
@@ -80,7 +83,9 @@ def attempt(subject: str) -> Iterator[Outcome]:
         except Exception as error:
             is_expected = isinstance(error, ValueError | OSError | ImportError)
             outcome.error = _in_flags(str(error)) if is_expected else f"{type(error).__name__}: {error}"
-    outcome.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+    outcome.warnings = list(
+        dict.fromkeys(str(warning.message) for warning in caught if str(warning.message) not in said)
+    )
     for kind, message in [*(("warning", text) for text in outcome.warnings), ("error", outcome.error)]:
         if message:
             named = message if os.path.basename(subject) in message else f"{subject}: {message}"

@@ -52,12 +52,12 @@ def run(args: argparse.Namespace) -> int:
     if checking.error:
         return 2
     require_writable(args.out)
-    with attempt(str(args.folder)) as working:
+    with attempt(str(args.folder), said=checking.warnings) as working:
         tables = _analyse(plan, args)
     if working.error:
         return 1
     with all_or_nothing(args.out, _OUTPUTS) as folder:
-        _write(folder, plan, tables, args, list(dict.fromkeys(checking.warnings + working.warnings)))
+        _write(folder, plan, tables, args, checking.warnings + working.warnings)
     print(printable(f"Open {args.out / 'index.html'}"))
     return 0
 

@@ -9,8 +9,8 @@ import pandas as pd
 from .._core.channels import channel_key
 from .._core.marks import Marks
 from .._core.typing import Array
-from ._conditioned import ConditionedSignal
-from ._header import Header
+from ._conditioning.conditioned import ConditionedSignal
+from ._conditioning.header import Header
 from ._sources import Source, TrialSource
 
 

@@ -18,13 +18,13 @@ from .._core.parameters import check_number, check_option, check_positive
 from .._core.storage import allocate
 from .._core.threads import map_threads
 from .._core.typing import Array, Mirrored
-from ._channel_choice import choose_channels, spell_channels
-from ._conditioned import ConditionedSignal
-from ._conditioning import Conditioner, Settings, conditioner_for
+from ._conditioning.channel_choice import choose_channels, spell_channels
+from ._conditioning.conditioned import ConditionedSignal
+from ._conditioning.header import ENDLESS, Header
+from ._conditioning.interpolation import can_interpolate
+from ._conditioning.mixing import Montage
+from ._conditioning.steps import Conditioner, Settings, conditioner_for
 from ._cuts import Cut, first_positions, marks_of_rows, merge_positions, own_table
-from ._header import ENDLESS, Header
-from ._interpolation import can_interpolate
-from ._mixing import Montage
 from ._rows import LONGEST_TIME, row_ends, seconds
 from ._sources import Source, open_each, rows_by_source
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.typing import Array
-from ._header import ENDLESS, Header
+from ._conditioning.header import ENDLESS, Header
 
 OWN_COLUMNS = ("source", "onset", "duration", "event", "bad")
 # In seconds: thirty years.

@@ -14,10 +14,10 @@ import numpy as np
 
 from .._core.base import PublicName
 from .._core.inputs import is_trial_table
-from ._cache import Value, cache
-from ._conditioned import ConditionedRecording, ConditionedSignal, Parts
-from ._conditioning import Settings, conditioner_for
-from ._header import Header
+from ._conditioning.cache import Value, cache
+from ._conditioning.conditioned import ConditionedRecording, ConditionedSignal, Parts
+from ._conditioning.header import Header
+from ._conditioning.steps import Settings, conditioner_for
 from ._read import companion_files, open_recording
 from ._recording import Recording
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._core.parameters import check_number
 from .._core.typing import Array
+from ._conditioning.header import Header, is_event
 from ._events.table import event_name
-from ._header import Header, is_event
 from ._listing import shorten
 from ._recordings import list_sources
 from ._rows import LONGEST_TIME, OWN_COLUMNS, trial_table

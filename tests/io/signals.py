@@ -7,7 +7,7 @@ import numpy as np
 
 from sknstate import Recording
 from sknstate.io import Stream
-from sknstate.io._header import Header
+from sknstate.io._conditioning.header import Header
 from sknstate.io._live.device import Chunk, Device, Marker
 
 NAMES = ["C3", "Cz", "C4", "Pz"]

@@ -17,8 +17,9 @@ from sklearn.pipeline import make_pipeline
 
 from sknstate import HardwareReader, Recording, find_trials, open_stream
 from sknstate._core.storage import Shelf
-from sknstate.io import _conditioned, _sources
-from sknstate.io._cache import cache
+from sknstate.io import _sources
+from sknstate.io._conditioning import conditioned
+from sknstate.io._conditioning.cache import cache
 from tests.io.signals import make_recording, write_fif
 
 
@@ -38,7 +39,7 @@ def calls(monkeypatch):
 
     count(_sources, "open_recording", "opened")
     count(Recording, "read", "decoded")
-    count(_conditioned, "FilterRun", "filtered")
+    count(conditioned, "FilterRun", "filtered")
     return counts
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from sknstate import HardwareReader, Recording, find_recordings, find_trials, open_stream, read_recording
 from sknstate._core.storage import is_on_disk
-from sknstate.io import _blocks, _conditioned
-from sknstate.io._cache import cache
+from sknstate.io._conditioning import blocks, conditioned
+from sknstate.io._conditioning.cache import cache
 from tests.io.signals import make_recording, write_fif
 
 SETTINGS = [
@@ -32,9 +32,9 @@ def small_blocks(monkeypatch):
 
     def shrink(exact=False):
         forget()
-        monkeypatch.setattr(_blocks, "BLOCK_VALUES", 3000)
-        monkeypatch.setattr(_blocks, "_EXACT_VALUES", np.inf if exact else 0)
-        monkeypatch.setattr(_conditioned, "_SHORT_VALUES", 0)
+        monkeypatch.setattr(blocks, "BLOCK_VALUES", 3000)
+        monkeypatch.setattr(blocks, "_EXACT_VALUES", np.inf if exact else 0)
+        monkeypatch.setattr(conditioned, "_SHORT_VALUES", 0)
 
     yield shrink
     forget()

@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.typing import Array
+from .._conditioning.header import Header
 from .._decoding import ReadOptions, warn
-from .._header import Header
 from .._recording import Recording
 from .._samples import StoredSamples
 

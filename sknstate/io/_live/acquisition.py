@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..._core.typing import Array
+from .._conditioning.header import GAP_NAME
 from .._formats.stream_log import StreamLog
-from .._header import GAP_NAME
 from .device import Chunk, Device, Gap, Marker
 from .ring import Ring
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._conditioning.header import Header
 from .._decoding import import_extra
 from .._events.table import event_name
-from .._header import Header
 from .device import Chunk, Device, Marker
 from .gaps import CounterGaps, StampGaps
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..._core.typing import Array
-from .._header import Header
+from .._conditioning.header import Header
 
 
 class Marker(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._core.typing import Array
+from .._conditioning.header import Header
 from .._decoding import import_extra, unique_names
 from .._events.table import event_name
-from .._header import Header
 from .._text.names import channel_types, role_of
 from .._units import volts_per
 from .device import Chunk, Device, Marker

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ..._core.parameters import check_number, check_positive
-from .._conditioned import ConditionedSignal
-from .._conditioning import Settings
+from .._conditioning.conditioned import ConditionedSignal
+from .._conditioning.header import Header, is_event
+from .._conditioning.steps import Settings
 from .._events.table import event_name, event_table
-from .._header import Header, is_event
 from .._rows import trial_table
 from .._sources import Source
 from .._trials import event_names

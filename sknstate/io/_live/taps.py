@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable, Sequence
 
 from ..._core.typing import Array
-from .._cache import cache
-from .._conditioned import ConditionedRecording, Parts
-from .._conditioning import Conditioner, FilterRun, Settings
+from .._conditioning.cache import cache
+from .._conditioning.conditioned import ConditionedRecording, Parts
+from .._conditioning.steps import Conditioner, FilterRun, Settings
 from .acquisition import Acquisition
 from .replay import Replay
 from .ring import Ring

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.marks import Marks
-from .._core.typing import Array
-from ._header import Header
+from ..._core.marks import Marks
+from ..._core.typing import Array
+from .header import Header
 
 
 class Timeline:

@@ -10,8 +10,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from .._core.storage import LIMIT_VARIABLE, Shelf, limit_bytes
-from .._core.typing import Array
+from ..._core.storage import LIMIT_VARIABLE, Shelf, limit_bytes
+from ..._core.typing import Array
 
 Value = TypeVar("Value")
 

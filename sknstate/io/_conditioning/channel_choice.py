@@ -4,9 +4,9 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 
-from .._core.channels import channel_key, match_channels
-from ._header import Header
-from ._listing import shorten
+from ..._core.channels import channel_key, match_channels
+from .._listing import shorten
+from .header import Header
 
 
 def spell_channels(wanted: Sequence[str], headers: Sequence[Header], interpolate: bool) -> list[str]:

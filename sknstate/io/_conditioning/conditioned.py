@@ -6,14 +6,14 @@ from typing import Protocol
 
 import numpy as np
 
-from .._core.marks import Marks
-from .._core.storage import is_on_disk, limit_bytes
-from .._core.typing import Array
-from ._blocks import Blocks, Piece, Span
-from ._cache import cache
-from ._conditioning import Conditioner, FilterRun
-from ._recording import Recording
-from ._scaling import WindowMoments, warn_of_loud_reference
+from ..._core.marks import Marks
+from ..._core.storage import is_on_disk, limit_bytes
+from ..._core.typing import Array
+from .._recording import Recording
+from .blocks import Blocks, Piece, Span
+from .cache import cache
+from .scaling import WindowMoments, warn_of_loud_reference
+from .steps import Conditioner, FilterRun
 
 # A recording of up to so many values is conditioned in one piece, whichever rows are asked for.
 _SHORT_VALUES = 2**21

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core.channels import pick_signal_channels
-from .._core.marks import SEAMS, Marks, is_bad_span
-from .._core.typing import Array
-from ._recording import Recording
+from ..._core.channels import pick_signal_channels
+from ..._core.marks import SEAMS, Marks, is_bad_span
+from ..._core.typing import Array
+from .._recording import Recording
 
 # The event that says where a stream lost samples.
 GAP_NAME = "BAD_gap"

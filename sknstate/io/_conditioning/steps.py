@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._core.filtering import (
+from ..._core.filtering import (
     Band,
     CausalFilter,
     CausalResampler,
@@ -24,10 +24,10 @@ from .._core.filtering import (
     resampling_factors,
     settling_samples,
 )
-from .._core.typing import Array
-from ._header import Header
-from ._mixing import Mixer, Montage
-from ._timeline import Timeline
+from ..._core.typing import Array
+from .header import Header
+from .mixing import Mixer, Montage
+from .timeline import Timeline
 
 Step = Callable[[Array], Array]
 

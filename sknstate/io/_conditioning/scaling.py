@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from .._core.marks import Marks
-from .._core.typing import Array
-from ._conditioning import Conditioner
+from ..._core.marks import Marks
+from ..._core.typing import Array
+from .steps import Conditioner
 
 _WINDOW_SECONDS = 0.5
 # Windows grow in a recording that would have more than this, counted over all channels.

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from .._core.storage import DiskArray
-from .._core.typing import Array
-from ._conditioning import Conditioner, FilterRun
+from ..._core.storage import DiskArray
+from ..._core.typing import Array
+from .steps import Conditioner, FilterRun
 
 # Takes channels, a start and a stop, as `Recording.read` does.
 Read = Callable[[list[int], int, int], Array]

@@ -6,10 +6,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._core.channels import channel_key
-from .._core.positions import complete_positions
-from .._core.typing import Array
-from ._header import Header
+from ..._core.channels import channel_key
+from ..._core.positions import complete_positions
+from ..._core.typing import Array
+from .header import Header
 
 # Fewer do not settle a sphere.
 _LEAST_CHANNELS = 4

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.channels import channel_key, match_channels
-from .._core.typing import Array
-from ._header import Header
-from ._interpolation import spline_weights
+from ..._core.channels import channel_key, match_channels
+from ..._core.typing import Array
+from .header import Header
+from .interpolation import spline_weights
 
 
 @dataclass(frozen=True)
