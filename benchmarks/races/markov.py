@@ -2,6 +2,7 @@
 
 import logging
 import os
+from copy import deepcopy
 from functools import cache, partial
 
 import numpy as np
@@ -156,15 +157,46 @@ def leaving_out():
         )
 
 
-def against_dynamax(kind, n_iterations):
+def going_on(model, train, n_iterations):
+    """A job that takes `n_iterations` from a model's first fit, each time from the same place."""
+    first = clone(model).set_params(max_iter=2, tol=0, random_state=0).fit(train)
+    return first, lambda: deepcopy(first).set_params(warm_start=True, max_iter=n_iterations).fit(train)
+
+
+def beyond_gaussians():
+    train, test = trials()
+    for name, model, n_iterations in [
+        ("GaussianHMM, diagonal", GaussianHMM(N_STATES, "diag"), 20),
+        ("GaussianHMM, full", GaussianHMM(N_STATES), 10),
+        ("HMFA, 3 factors", HMFA(N_STATES, N_FACTORS, shrinkage=0), 10),
+    ]:
+        for change, params, most in [("Student's t", {"dof": "auto"}, 1.3), ("two lags", {"lags": 2}, 2)]:
+            yield Race(
+                f"{name}, {change}, {SIZE}, per iteration",
+                "itself, Gaussian and without lags",
+                going_on(clone(model).set_params(**params), train, n_iterations)[1],
+                going_on(model, train, n_iterations)[1],
+                lambda ours, theirs: (ours.score(test), theirs.score(test)),
+                FIT,
+                0.2,  # these states have neither tails nor memory, so there is only something to lose
+                target=round(1 / most, 2),
+                n_iterations=n_iterations,
+            )
+
+
+def import_dynamax():
     # With as few threads as two cores give it, JAX 0.10.2 deadlocks on full covariances.
     os.environ.setdefault("PJRT_NPROC", str(max(8, os.cpu_count())))
     try:
         import jax
         from dynamax import hidden_markov_model as dynamax
     except ImportError as error:
-        print(f"Skipping the race against dynamax ({error}): pip install dynamax")
-        return
+        print(f"Skipping the races against dynamax ({error}): pip install dynamax")
+        return None
+    return jax, dynamax
+
+
+def against_dynamax(jax, dynamax, kind, n_iterations):
     train, test = trials()
     emissions, held_out = (jax.numpy.asarray(X.transpose(0, 2, 1)) for X in (train, test))
     start, transmat, means, spread = map(jax.numpy.asarray, starting_values(kind))
@@ -196,9 +228,55 @@ def against_dynamax(kind, n_iterations):
     )
 
 
+def lags_against_dynamax(jax, dynamax, n_iterations=3):
+    train, test = trials()
+    first, ours = going_on(GaussianHMM(N_STATES, lags=2, lag_channels="all"), train, n_iterations)
+
+    def present_and_past(X):
+        return jax.numpy.asarray(X.mT[:, 2:]), jax.numpy.asarray(np.dstack([X.mT[:, 1:-1], X.mT[:, :-2]]))
+
+    # Both sides learn from the time points that have a past. dynamax is given that past ready.
+    emissions, inputs = present_and_past(train)
+    biases = first.means_ + first.drifts_ - np.einsum("klcd,kd->kc", first.lag_coefs_, first.means_)
+    given = {
+        "initial_probs": first.startprob_,
+        "transition_matrix": first.transmat_,
+        "emission_weights": np.concatenate(first.lag_coefs_.swapaxes(0, 1), axis=2),
+        "emission_biases": biases,
+        "emission_covariances": first.covariances_,
+    }
+    peer = dynamax.LinearAutoregressiveHMM(N_STATES, train.shape[1], num_lags=2)
+    start, properties = peer.initialize(**{name: jax.numpy.asarray(value) for name, value in given.items()})
+    fit = jax.jit(lambda *data: peer.fit_em(start, properties, *data, num_iters=n_iterations, verbose=False))
+
+    def quality(ours, theirs):
+        # dynamax's chain starts at the third time point, so both are scored from the fourth.
+        score = jax.vmap(partial(peer.marginal_log_prob, theirs[0]))
+        whole, head = (float(score(*present_and_past(X)).sum()) for X in (test, test[..., :3]))
+        return ours.score_samples(test)[:, 3:].mean(), (whole - head) / test[:, 0, 3:].size
+
+    yield Race(
+        f"GaussianHMM, full, two lags on all channels, {SIZE}, per iteration",
+        "dynamax, compiled, single precision",
+        ours,
+        lambda: jax.block_until_ready(fit(emissions, inputs)),
+        quality,
+        FIT,
+        0.01,
+        target=10,
+        n_iterations=n_iterations,
+        n_bytes=n_iterations * train.nbytes,
+        # Each state predicts and whitens every time point; one state takes its products at all lags.
+        n_flops=n_iterations * (5 * N_STATES + 5) * train.shape[1] * train.size,
+    )
+
+
 def races():
     yield from per_iteration()
     yield from whole_fits()
     yield from leaving_out()
-    yield from against_dynamax("diag", 20)
-    yield from against_dynamax("full", 3)
+    yield from beyond_gaussians()
+    if peer := import_dynamax():
+        yield from against_dynamax(*peer, "diag", 20)
+        yield from against_dynamax(*peer, "full", 3)
+        yield from lags_against_dynamax(*peer)

@@ -12,7 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._chain import Timeline
 from .._core.base import SignalEstimator
 from .._core.em import fit_em, spawn_generators
-from .._core.parameters import check_integer, check_number, check_option, check_positive
+from .._core.parameters import (
+    check_integer,
+    check_number,
+    check_option,
+    check_positive,
+    check_sample_shape,
+    require_room,
+)
 from .._core.signals import Signals
 from .._core.threads import serial_blas
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
@@ -144,11 +151,7 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
         """
         model, center = self._fitted_model()
         (generator,) = spawn_generators(self.random_state if random_state is None else random_state, 1)
-        shape = (
-            check_integer("n_trials", 1 if n_trials is None else n_trials),
-            check_integer("n_times", n_times),
-        )
-        rows, states = model.sample(*shape, generator)
+        rows, states = model.sample(*check_sample_shape(n_trials, n_times, len(center)), generator)
         rows += center
         return (rows[0], states[0]) if n_trials is None else (np.ascontiguousarray(rows.mT), states)
 
@@ -167,9 +170,13 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
     def _structure(self) -> Structure:
         check_option("transitions", self.transitions, ("joint", "two_stage", "none"))
         check_option("zero_mean", self.zero_mean, (False, True))
+        sizes = dict(zip(["n_clusters"], self._lead(), strict=False)) | {
+            "n_states": check_integer("n_states", self.n_states)
+        }
+        require_room("the table of transitions", 2 * [*sizes.values()], **sizes)
         return Structure(
-            n_clusters=max(self._lead(), default=1),
-            n_states=check_integer("n_states", self.n_states),
+            n_clusters=sizes.get("n_clusters", 1),
+            n_states=sizes["n_states"],
             emission=self._states(),
             zero_mean=bool(self.zero_mean),
             transitions=self.transitions,
@@ -223,15 +230,14 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
     def _store(self, arrays: dict[str, Array]) -> None:
         for name in [name for name in vars(self) if name.startswith(("opening_", "drifts_"))]:
             delattr(self, name)
-        *states, n_channels = arrays["means"].shape
-        self.lag_coefs_ = np.empty((*states, 0, n_channels))
+        self.lag_coefs_ = None
         self.dof_ = None if self.dof is None or isinstance(self.dof, str) else float(self.dof)
         for name, array in arrays.items():
             setattr(self, f"{name}_", array if array.ndim else float(array))
 
     def _fitted_arrays(self, n_channels: int) -> dict[str, Array]:
         parameters = array_parameters(self._structure(), self._lead(), n_channels)
-        if np.size(getattr(self, "lag_coefs_", ())) and "lag_coefs" not in parameters:
+        if getattr(self, "lag_coefs_", None) is not None and "lag_coefs" not in parameters:
             raise ValueError("This model was fitted with lags, but has lags=0. Fit anew, without warm_start.")
         if lacking := [name for name in parameters if getattr(self, f"{name}_", None) is None]:
             raise ValueError(

@@ -158,8 +158,8 @@ class GaussianHMM(GaussianStates, _SingleChain):
         (n_states, n_channels, n_channels) if full, (n_states, n_channels) if diagonal, (n_channels,
         n_channels) if tied, and (n_states,) if spherical.
     lag_coefs_ : ndarray of shape (n_states, lags, n_channels), or (n_states, lags, n_channels, n_channels)
-        The latest lag first; with all channels, a row for each one predicted. Less ``means_[k]``, state k
-        predicts ``drifts_[k]`` plus these times the past less ``means_[k]``.
+        The latest lag first; with all channels, a row for each one predicted. None without lags. State k
+        predicts ``means_[k] + drifts_[k]``, plus these times the past's deviations from ``means_[k]``.
     drifts_ : ndarray of shape (n_states, n_channels)
         Only with lags.
     opening_covariances_ : ndarray
@@ -297,8 +297,8 @@ class HMFA(FactorStates, _SingleChain):
     noise_variance_ : ndarray of shape (n_channels,) or (n_states, n_channels)
     covariances_ : ndarray of shape (n_states, n_channels, n_channels)
     lag_coefs_ : ndarray of shape (n_states, lags, n_channels), or (n_states, lags, n_channels, n_channels)
-        The latest lag first; with all channels, a row for each one predicted. Less ``means_[k]``, state k
-        predicts ``drifts_[k]`` plus these times the past less ``means_[k]``.
+        The latest lag first; with all channels, a row for each one predicted. None without lags. State k
+        predicts ``means_[k] + drifts_[k]``, plus these times the past's deviations from ``means_[k]``.
     drifts_ : ndarray of shape (n_states, n_channels)
         Only with lags.
     opening_components_, opening_noise_variance_ : ndarray

@@ -86,6 +86,8 @@ def full_covariances(model, prefix=""):
 
 def lag_matrices(model):
     n_channels = model.means_.shape[-1]
+    if not model.lags:
+        return np.empty((model.startprob_.size, 0, n_channels, n_channels))
     coefs = (
         model.lag_coefs_ if model.lag_channels == "all" else model.lag_coefs_[..., None] * np.eye(n_channels)
     )

@@ -42,13 +42,9 @@ def test_fixed_is_hmmlearns_params(form, fixed):
 )
 def test_each_parameter_can_be_held_while_the_rest_improve(model):
     first = clone(model).set_params(max_iter=2, random_state=0).fit(DATA[:6])
-    names = ["weights", "startprob", "transmat", "means", "components", "noise_variance", "lag_coefs", "dof"]
-    names += ["covariances"] * hasattr(model, "covariance_type")
-    values = {
-        name: vars(first)[f"{name}_"]
-        for name in names
-        if np.size(vars(first).get(f"{name}_")) and vars(first).get(f"{name}_") is not None
-    }
+    names = ["weights", "startprob", "transmat", "means", "covariances", "components", "noise_variance"]
+    values = {name: vars(first).get(f"{name}_") for name in [*names, "lag_coefs", "dof"]}
+    values = {name: value for name, value in values.items() if value is not None}
     for name in values:
         held = clone(first).set_params(warm_start=True, fixed=name, max_iter=6, tol=0)
         vars(held).update({key: value for key, value in vars(first).items() if key.endswith("_")})

@@ -7,11 +7,12 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from ..._core.parameters import require_room
 from ..._core.typing import Array
 from ..._kernels.lags import own_residuals
 from ..._kernels.products import lagged_scatter, row_products
 from ._gaussian import Gaussian, Memoryless
-from ._protocol import EMPTY, Emission, Parameter, Rules, Span
+from ._protocol import EMPTY, Emission, Parameter, Rules, Shape, Span
 from ._wrapper import Wrapper
 
 Inner = TypeVar("Inner", bound=Memoryless)
@@ -32,6 +33,7 @@ class Lagged(Wrapper[Inner], Gaussian):
     is_own: bool = True
 
     def parameters(self, n_channels: int) -> dict[str, Parameter]:
+        require_room("a state's sums of products", self._products_shape(n_channels), lags=self.order)
         coefs = Parameter((self.order, n_channels) if self.is_own else (self.order, n_channels, n_channels))
         return self.inner.parameters(n_channels) | {"lag_coefs": coefs, "drifts": Parameter((n_channels,))}
 
@@ -144,6 +146,9 @@ class Lagged(Wrapper[Inner], Gaussian):
     @cached_property
     def _each(self) -> list[Inner]:
         return [self.core.take(np.array([state])) for state in range(len(self.means))]
+
+    def _products_shape(self, n_channels: int) -> Shape:
+        return (n_channels, self.order + 1) * 2
 
     def _predicted(self, coefs: Array, past: Array) -> Array:
         """Apply each row of `coefs` to its row of `past`, (n, n_lags, n_channels)."""

@@ -14,7 +14,7 @@ from ..._kernels.densities import at_least_a_tile, own_past_densities
 from ..._kernels.lags import lagged_moments
 from ._lagged import DAMPING, Lagged
 from ._low_rank import LowRank
-from ._protocol import EMPTY, Rules
+from ._protocol import EMPTY, Rules, Shape
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +67,9 @@ class OwnPast(Lagged[LowRank]):
         squares, crossed = np.vecdot(with_errors[..., :size], filters), with_errors[..., size:].mT
         core = core.fitted_to_moments(rules, occupancy, squares, crossed, factor_scatter)
         return self._moved(rules, core, np.ascontiguousarray(coefs.mT), centers)
+
+    def _products_shape(self, n_channels: int) -> Shape:
+        return n_channels, self.order + 1, self.order + 1
 
     def _table_and_factors(self, block: Array) -> tuple[Array, Array]:
         return own_past_densities(block, self._coefs, self.core.means, *self.core.woodbury)
