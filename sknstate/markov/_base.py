@@ -24,7 +24,7 @@ from .._core.signals import Signals
 from .._core.threads import serial_blas
 from .._core.typing import Array, Mirrored, Seed, SignalsLike
 from .._core.validation import validate_signals
-from ._checks import check_fixed, check_names, warn_of_unsupported
+from ._checks import check_fixed, check_names, warn_of_outliers, warn_of_unsupported
 from ._emissions import Emission, Shape
 from ._filtering import filter_chunk
 from ._fitting import (
@@ -41,6 +41,7 @@ from ._fitting import (
     to_arrays,
     to_chain,
     to_model,
+    without_outliers,
 )
 from ._inference import Inference
 from ._reconstruction import Reconstruction
@@ -215,11 +216,19 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
                 model = replace(
                     model, emission=model.emission.with_means(np.zeros_like(model.emission.means))
                 )
-            return (
-                model if structure.transitions == "joint" else replace(model, chain=model.chain.memoryless())
-            )
+            if structure.transitions != "joint":
+                model = replace(model, chain=model.chain.memoryless())
+            starts.append(model)
+            return model
 
+        starts: list[Model] = []
         model = fit_em(self, first_model, problem.step, n_init=1 if warm else None)
+        if not warm and problem.gave_way(starts, model):
+            local = problem.source.local
+            warn_of_outliers(type(self).__name__, is_mended=local is not None)
+            if local is not None:
+                problem = problem.for_start(without_outliers(local), structure.fixed)
+                model = fit_em(self, first_model, problem.step)
         if structure.transitions == "two_stage":
             model = problem.second_stage(model)
         warn_of_unsupported(type(self).__name__, problem.unsupported(model))

@@ -57,6 +57,20 @@ def check_lags(structure: Structure, source: Source) -> None:
         warnings.warn(f"{facts} The states are learned from those alone. Use fewer lags.", stacklevel=3)
 
 
+def warn_of_outliers(name: str, *, is_mended: bool) -> None:
+    """Warn that heavy tails were not enough."""
+    outcome = (
+        "so it was fitted again without them"
+        if is_mended
+        else "and a Dask array cannot be fitted without them"
+    )
+    warnings.warn(
+        f"Many outliers that are alike drew {name}'s states away from the rest of the data, {outcome}. Look "
+        "for a recurring artefact, and mark or remove it, as with MarkArtifacts.",
+        stacklevel=4,
+    )
+
+
 def warn_of_unsupported(name: str, unsupported: Array) -> None:
     """Warn of the states that are marked in `unsupported`."""
     if unsupported.any():

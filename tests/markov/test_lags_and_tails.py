@@ -286,6 +286,7 @@ SPIKES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Many outliers")
 @pytest.mark.parametrize(("dof", "spikes"), list(product([4, "auto"], SPIKES)))
 @pytest.mark.parametrize("kind", [GaussianHMM, HMFA, MHMM, MHMFA])
 def test_unmarked_spikes_take_no_state(kind, dof, spikes):
@@ -299,6 +300,17 @@ def test_unmarked_spikes_take_no_state(kind, dof, spikes):
     model = kind(dof=dof, random_state=seed).fit(data.X)
     labels = getattr(model, "predict_states", model.predict)(data.X)
     assert adjusted_rand_score((3 * data.y[:, None] + data.states)[~hit], labels[~hit]) > 0.9
+
+
+def test_spikes_that_are_too_alike_for_heavy_tails_are_left_out():
+    data = make_state_trials(random_state=0)
+    hit = np.random.default_rng(0).random(data.states.shape) < 0.02
+    data.X.mT[hit] = 30 * data.X.std()
+    model = GaussianHMM(dof=10, random_state=0)
+    with pytest.warns(UserWarning, match="fitted again without them"):
+        assert adjusted_rand_score(data.states[~hit], model.fit_predict(data.X)[~hit]) > 0.98
+    with pytest.warns(UserWarning, match="a Dask array cannot be fitted without them"):
+        model.fit(da.from_array(data.X))
 
 
 def test_one_enormous_sample_does_not_raise_the_floor():

@@ -17,6 +17,8 @@ from ._source import ChannelBlocks, LocalSource, Source
 from ._structure import Model, Structure
 
 _OPENING_SAMPLE = 4096
+# EM has given way to outliers if the other time points end up this much less likely, in nats each.
+_CLEAR_LOSS = 0.2
 # A direction with less variance than this, in units of the channels', is one that the data lacks.
 _LEAST_VARIANCE = 1e-6
 
@@ -62,6 +64,20 @@ class Problem:
             occupancy, *sums = self.source.sum(partial(_expect, model))[4:]
             model = Model(chain, model.emission.updated(self.rules, occupancy, sums), occupancy)
         return (log_likelihood + log_prior) / self.source.n_samples, model
+
+    def gave_way(self, starts: list[Model], model: Model) -> bool:
+        """Tell whether outliers drew `model` away from the rest of the data, which its `starts` fitted.
+
+        Heavy tails withstand scattered outliers, but not many that lie in one direction.
+        """
+        if not model.emission.has_heavy_tails or not (sample := typical_sample(self.source)).signals.n_bad:
+            return False
+        shared = {name: values for name, values in model.emission.values.items() if not values.ndim}
+        *before, after = (
+            replace(each, emission=each.emission.at(**shared)).over(sample.blocks, 1).log_evidence().sum()
+            for each in (*starts, model)
+        )
+        return bool(max(before) - after > _CLEAR_LOSS * sample.n_samples)
 
     def second_stage(self, model: Model) -> Model:
         """Give a plain mixture the Markov chain that its most probable states follow."""

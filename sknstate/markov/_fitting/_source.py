@@ -90,6 +90,11 @@ class Source(ABC):
     def center(self) -> Array:
         return self.reading.center
 
+    @property
+    def local(self) -> "LocalSource | None":
+        """The same trials, if they are in this process."""
+        return None
+
     @cached_property
     def n_samples(self) -> int:
         """The time points that a fit learns from."""
@@ -164,6 +169,10 @@ class LocalSource(Source):
         self.reading = reading
         self.blocks = ChannelBlocks(Timeline(signals, reading.gaps), reading, keep=keep)
         self.n_jobs = n_jobs
+
+    @property
+    def local(self) -> "LocalSource":
+        return self
 
     @cached_property
     def counts(self) -> Array:
