@@ -69,10 +69,16 @@ def read(path: Path, options: ReadOptions) -> Recording:
         warn(path, f"it is cut off within a sample. Reading the {n_times:,} whole ones.")
 
     sfreq = _quantity((_parameter(header, "SamplingRate") or [""])[0], _HERTZ, "SamplingRate", 1e-9)
-    gains, offsets = (
-        np.array([_quantity(text, units, name) for text in _per_channel(header, name, n_channels)])
-        for name, units in (("SourceChGain", _MICROVOLTS), ("SourceChOffset", {"": 1.0}))
-    )
+    stated_gains, stated_offsets = (_list(header, name) for name in ("SourceChGain", "SourceChOffset"))
+    if len(stated_gains) < n_channels:
+        raise ValueError(
+            f"its SourceChGain has {len(stated_gains)} values for {n_channels} channels: the file is damaged."
+        )
+    if len(stated_offsets) < n_channels:  # BCI2000's own reader takes them as zero too
+        warn(path, f"its SourceChOffset covers {len(stated_offsets)} channels. The others' is taken as zero.")
+        stated_offsets += ["0"] * n_channels
+    gains = np.array([_quantity(text, _MICROVOLTS, "SourceChGain") for text in stated_gains[:n_channels]])
+    offsets = np.array([_quantity(text, {"": 1.0}, "SourceChOffset") for text in stated_offsets[:n_channels]])
     names = [unquote(name).strip("%") for name in _list(header, "ChannelNames")] + [""] * n_channels
     decoder = MatrixDecoder(
         path.absolute(), dtype, (n_channels, n_times), gains, length, padding=n_state_bytes, offsets=offsets
@@ -114,14 +120,6 @@ def _list(header: str, name: str) -> list[str]:
     if closing and closing in rest:
         return rest[rest.index(closing) + 1 :][: rest.index(closing)]
     return rest[: int(header_number(first, f"length of {name}", 0))]
-
-
-def _per_channel(header: str, name: str, n_channels: int) -> list[str]:
-    if len(values := _list(header, name)) < n_channels:
-        raise ValueError(
-            f"its {name} has {len(values)} values for {n_channels} channels: the file is damaged."
-        )
-    return values[:n_channels]
 
 
 def _quantity(text: str, units: dict[str, float], what: str, least: float = -1e99) -> float:

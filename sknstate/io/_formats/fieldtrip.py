@@ -17,15 +17,16 @@ _TYPES |= {"trigger": "stim", "megmag": "mag", "megplanar": "grad", "meggrad": "
 
 
 def find(variables: dict[str, Any]) -> list[str]:
-    """Name the variables that hold trials."""
-    return having_fields(variables, ("trial", "time", "label"))
+    """Name the variables that hold trials, or their average."""
+    found = (having_fields(variables, (field, "time", "label")) for field in ("trial", "avg"))
+    return list(dict.fromkeys(name for names in found for name in names))
 
 
 def from_variable(variables: dict[str, Any], name: str, options: ReadOptions) -> Recording:
     """Read trials as sweeps, named by the first column of ``trialinfo``; or one trial with its events."""
     data = variables[name]
     labels, times = texts(data["label"]), _cells(data["time"], 1)
-    trials = _cells(data["trial"], 1 if len(labels) == 1 else 2)
+    trials = _cells(data.get("trial", data.get("avg")), 1 if len(labels) == 1 else 2)
     times = times * len(trials) if len(times) == 1 else times
     shapes = [(len(labels), len(time)) for time in times]
     trials = [np.atleast_2d(trial) for trial in trials]
@@ -50,13 +51,13 @@ def from_variable(variables: dict[str, Any], name: str, options: ReadOptions) ->
         ],
         units=options.unit or units,
     )
-    info = data.get("trialinfo")
+    info = data.get("trialinfo") if "trial" in data else None
     if isinstance(info, np.ndarray | float | int) and np.asarray(info).dtype.kind in "fiu" and np.size(info):
         columns = np.reshape(info, (len(trials), -1)).T
         onsets = recording.bounds[:-1] / sfreq - options.sweep_start(np.array([time[0] for time in times]))
         others = {f"trialinfo_{number}": column for number, column in enumerate(columns[1:], 2)}
         recording.events = event_table({"onset": onsets, "name": columns[0], **others})
-    elif len(trials) == 1 and times[0][0] >= 0 and options.tmin is None:
+    elif "trial" in data and len(trials) == 1 and times[0][0] >= 0 and options.tmin is None:
         recording.events = _events(variables, data, sfreq, times[0][0])
     return recording
 

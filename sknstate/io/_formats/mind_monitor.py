@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -30,9 +31,9 @@ def from_lines(lines: Iterable[Line], path: Path, options: ReadOptions) -> Recor
     delimiter = likely_delimiter(header.text)
     names = split(header.text, delimiter)
     keys = [name.lower() for name in names]
-    kept = [index for index, key in enumerate(keys) if key.startswith(("timestamp", "raw_", "aux_"))]
+    kept = [index for index, key in enumerate(keys) if key.startswith(("timestamp", "raw_", "aux"))]
     kept.sort(key=lambda index: not keys[index].startswith("timestamp"))
-    place = keys.index("elements") if "elements" in keys else len(keys)
+    place = _place_of_events(keys, (line for line in lines if line.number > header.number), delimiter)
     elements: dict[int, str] = {}
 
     def samples() -> Iterator[Line]:
@@ -58,9 +59,20 @@ def from_lines(lines: Iterable[Line], path: Path, options: ReadOptions) -> Recor
         )
     marked = {number: name for number, name in elements.items() if not name.startswith("/muse/event/")}
     onsets = np.searchsorted(table.line_numbers, list(marked)) / recording.sfreq
-    events = event_table({"onset": onsets, "name": list(marked.values()), "channel": "Elements"})
-    recording.events = merge_events([recording.events, events])
+    if marked:
+        events = event_table({"onset": onsets, "name": list(marked.values()), "channel": names[place]})
+        recording.events = merge_events([recording.events, events])
     return recording
+
+
+def _place_of_events(keys: list[str], rows: Iterator[Line], delimiter: str) -> int:
+    """Find their column. The maker's script for OSC calls it Marker, and ends a sample's row before it."""
+    if "elements" in keys:
+        return keys.index("elements")
+    is_from_script = keys[-1] == "marker" and any(
+        len(split(row.text, delimiter)) < len(keys) for row in islice(rows, 5)
+    )
+    return len(keys) - is_from_script
 
 
 def _is_header(line: Line) -> bool:

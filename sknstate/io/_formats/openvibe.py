@@ -5,8 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from .._decoding import ReadOptions
+from ..._core.typing import Array
+from .._decoding import ReadOptions, warn
 from .._events.table import event_name, event_table
 from .._recording import Recording
 from .._tables.columns import Column, from_columns
@@ -32,6 +34,7 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
         raise ValueError("its column of times gives no times or no rate. Export it again.")
     ids, dates, durations = (table.cells[place] for place in places)
     events: list[tuple[float, float, str]] = []
+    rows: list[int] = []
     for row in np.flatnonzero(ids != "" if ids.dtype == object else ~np.isnan(ids)):
         codes = event_name(ids[row]).split(":")
         at, lengths = (_numbers(cells[row]) for cells in (dates, durations))
@@ -39,7 +42,8 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
             raise ValueError(
                 f"line {table.line_numbers[row]} lacks the date or the duration of an event. Correct it."
             )
-        events += zip(row / sfreq + np.array(at) - times[row], lengths, codes, strict=True)
+        rows += [int(row)] * len(codes)
+        events += zip(at, lengths, codes, strict=True)
     columns = [Column("Time", times, "s", "time")]
     others = [
         index for index, key in enumerate(_keys(table)) if index not in (clock, *places) and key != "epoch"
@@ -47,8 +51,22 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     columns += [Column(table.names[index], table.column(index)) for index in others]
     recording = from_columns(columns, path, replace(options, sfreq=sfreq, layout=("times", "channels")))
     fields = {key: [event[at] for event in events] for at, key in enumerate(["onset", "duration", "name"])}
-    recording.events = event_table({**fields, "channel": table.names[places[0]]})
+    listed = pd.DataFrame({**fields, "channel": table.names[places[0]]})
+    recording.events = _on_their_samples(listed, np.array(rows, dtype=int), times, recording, path)
     return recording
+
+
+def _on_their_samples(
+    events: pd.DataFrame, rows: Array, times: Array, recording: Recording, path: Path
+) -> pd.DataFrame:
+    """Turn dates into onsets. What came while no signal was saved is listed in the next row that was."""
+    dates, sfreq = events["onset"].to_numpy(dtype=np.float64), recording.sfreq
+    firsts = recording.bounds[np.searchsorted(recording.bounds, rows, side="right") - 1]
+    samples = rows + (dates - times[rows]) * sfreq
+    is_saved = samples >= firsts - 0.5
+    if not is_saved.all():
+        warn(path, f"{(~is_saved).sum()} events came while no signal was saved, and are left out.")
+    return event_table(events.assign(onset=np.maximum(samples, firsts) / sfreq)[is_saved])
 
 
 def _keys(table: Table) -> list[str]:

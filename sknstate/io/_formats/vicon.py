@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice, takewhile
 from pathlib import Path
 
-from .._decoding import ReadOptions
+from .._decoding import ReadOptions, note
 from .._recording import Recording
 from .._tables.columns import Column, from_columns
 from .._text.cells import likely_delimiter, read_cells, split
@@ -16,13 +16,15 @@ from .._text.separators import Table, decimal_mark_of
 from .._units import volts_per
 
 _HEADER_LINES = 5  # the section's name, its rate, the devices, their outputs, and the units
+_FIRST_COLUMNS = (["frame", "sub", "frame"], ["subject", "context", "name", "time"])
 
 
 def recognises(lines: list[Line]) -> bool:
     """Whether Nexus wrote these lines."""
-    return any(words(line.text[:40])[:3] == ["frame", "sub", "frame"] for line in lines) and any(
-        words(line.text[:40]) in (["devices"], ["events"]) for line in lines
-    )
+    starts = [words(line.text[:40]) for line in lines]
+    # A long list of events may come before the first samples.
+    has_columns = any(start[: len(names)] == names for start in starts for names in _FIRST_COLUMNS)
+    return has_columns and (["devices"] in starts or ["events"] in starts)
 
 
 def from_lines(lines: Iterable[Line], path: Path, options: ReadOptions) -> Recording:
@@ -31,6 +33,8 @@ def from_lines(lines: Iterable[Line], path: Path, options: ReadOptions) -> Recor
     header = [] if start is None else list(islice(lines, start, start + _HEADER_LINES + 1))
     if start is None or len(header) <= _HEADER_LINES:
         raise ValueError("it has no samples under Devices. Export it again, with the devices.")
+    if any(words(line.text[:40]) == ["events"] for line in islice(lines, start)):
+        note("Its section Events is not read. To use those times, pass them as events=.")
     delimiter = likely_delimiter(header[3].text)
     (rate, *_), _, names, units = (split(line.text, delimiter) for line in header[1:_HEADER_LINES])
     if not (sfreq := options.sfreq or setting_to_number(rate)) or words(names[0]) != ["frame"]:

@@ -25,6 +25,7 @@ _ROLES: dict[Role, str] = {
         r"|[ag] ?[xyz]|sampl(e|ing) rate|sync"
         r"|(event|marker|trigger|stim|stimulus|reaction|response) (duration|date|time|time ?stamp|onset)s?"
         r"|(eq|mot|pow|pm) [a-z].*"  # Emotiv's quality, motion, band power and performance metrics
+        r"|fw (buffer size|clock time)|high bit flex|saturation flag"  # and the state of its headsets
     ),
     "trigger": (
         r"(.* )?(markers?|events?|triggers?|trig|trg|ttl|annotations?)"
