@@ -336,7 +336,7 @@ def test_too_many_lags(kind):
     ("before", "after", "message"),
     [
         ({"lags": 1}, {"lags": 0}, "fitted with lags"),
-        ({}, {"lags": 1}, "needs drifts_"),
+        ({}, {"lags": 1}, "needs lag_coefs_"),
         ({}, {"dof": "auto"}, "needs dof_"),
     ],
 )
