@@ -66,7 +66,7 @@ def seeds(write):
     variants['embedded, with init="sample"'] = make_state_pipeline().set_params(model__init="sample")
     for name, pipe in variants.items():
         signals, labels, objectives = pipe[:-1].fit_transform(recordings), [], []
-        for seed in range(5):
+        for seed in range(4):
             model = pipe[-1].set_params(random_state=seed).fit(signals)
             labels.append(model.predict(signals))
             objectives.append(model.score(signals))
@@ -135,7 +135,7 @@ def describe(name, pipe, recordings, trials, write):
     )
 
 
-def glhmm_labels(signals, seed):
+def glhmm_labels(signals):
     """Fit glhmm at its defaults to the good stretches, and return its Viterbi paths."""
     from glhmm.glhmm import glhmm
 
@@ -146,7 +146,7 @@ def glhmm_labels(signals, seed):
     edges = np.flatnonzero(np.diff(np.concatenate([np.append(False, kept) for kept in good]), append=False))
     stops = np.cumsum(edges[1::2] - edges[::2])
     stretches = np.column_stack([np.append(0, stops[:-1]), stops])
-    np.random.seed(seed)  # noqa: NPY002  (glhmm draws from the global generator)
+    np.random.seed(0)  # noqa: NPY002  (glhmm draws from the global generator)
     peer = glhmm(K=6, covtype="full", model_mean="no", model_beta="no")
     peer.train(None, rows, stretches, options={"verbose": False, "serial": True})  # its faster way here
     labels = np.full(sum(map(len, good)), -1)
@@ -166,17 +166,11 @@ def states(write):
     ours, seconds = timed(lambda: pipe[-1].fit_predict(signals))
     print(f"sknstate: {seconds:.0f} s, log-likelihood {pipe[-1].score(signals):.4f}", flush=True)
     results = {"sknstate": describe("states", pipe, recordings, trials, write)}
-    peers = []
-    for seed in range(2):
-        (labels, score), seconds = timed(lambda seed=seed: glhmm_labels(signals, seed))
-        peers.append(match_states(labels, ours))
-        print(
-            f"glhmm, seed {seed}: {seconds:.0f} s, log-likelihood {score:.4f},"
-            f" agrees with us on {agreement(labels, ours):.2f}",
-            flush=True,
-        )
-        results[f"glhmm, seed {seed}"] = contrast(peers[-1], signals[0].sfreq, recordings, trials)
-    print(f"glhmm's seeds agree on {agreement(*peers):.2f}")
+    (labels, score), seconds = timed(lambda: glhmm_labels(signals))
+    print(
+        f"glhmm: {seconds:.0f} s, log-likelihood {score:.4f}, agrees with us on {agreement(labels, ours):.2f}"
+    )
+    results["glhmm"] = contrast(match_states(labels, ours), signals[0].sfreq, recordings, trials)
     print_findings(results)
 
 
