@@ -246,8 +246,7 @@ class MarkovEstimator(DensityMixin, SignalEstimator, metaclass=ABCMeta):
 
     def _fitted_arrays(self, n_channels: int) -> dict[str, Array]:
         parameters = array_parameters(self._structure(), self._lead(), n_channels)
-        coefs = getattr(self, "lag_coefs_", None)
-        if coefs is not None and np.size(coefs) and "lag_coefs" not in parameters:
+        if getattr(self, "lag_coefs_", None) is not None and "lag_coefs" not in parameters:
             raise ValueError("This model was fitted with lags, but has lags=0. Fit anew, without warm_start.")
         if lacking := [name for name in parameters if getattr(self, f"{name}_", None) is None]:
             raise ValueError(
