@@ -99,14 +99,15 @@ def describe_machine(byte_rate, flop_rate):
 def draw(table, path):
     import matplotlib.pyplot as plt
 
-    rows = table[table["Target"] != ""][::-1]
+    # A target under 1 bounds the cost of an option, against the model without it.
+    rows = table[pd.to_numeric(table["Target"], errors="coerce") >= 1][::-1]
     labels = rows["Work"] + "\nagainst " + rows["Peer"]
     figure, ax = plt.subplots(figsize=(9, 0.5 * len(rows) + 1), layout="constrained")
     ax.barh(labels, rows["Ratio"], color="tab:blue", label="measured")
     ax.plot(rows["Target"].astype(float), labels, "|", color="tab:orange", ms=18, mew=3, label="target")
     for label, ratio, target in zip(labels, rows["Ratio"], rows["Target"], strict=True):
         ax.text(1.06 * max(ratio, target), label, f"{ratio:g}x", va="center")
-    ax.set(xscale="log", xlim=(1, 2 * rows["Ratio"].max()), xlabel="Peer's time over ours")
+    ax.set(xscale="log", xlim=(1, 3 * rows["Ratio"].max()), xlabel="Peer's time over ours")
     ax.tick_params(axis="y", labelsize="small")
     ax.legend()
     figure.savefig(path, dpi=100)

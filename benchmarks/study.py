@@ -136,7 +136,7 @@ def describe(name, pipe, recordings, trials, write):
 
 
 def glhmm_labels(signals):
-    """Fit glhmm at its defaults to the good stretches, and return its Viterbi paths."""
+    """Fit glhmm at its defaults to the good stretches, and label with its parameters as we do with ours."""
     from glhmm.glhmm import glhmm
 
     good = [~recording.bad for recording in signals]
@@ -149,14 +149,10 @@ def glhmm_labels(signals):
     np.random.seed(0)  # noqa: NPY002  (glhmm draws from the global generator)
     peer = glhmm(K=6, covtype="full", model_mean="no", model_beta="no")
     peer.train(None, rows, stretches, options={"verbose": False, "serial": True})  # its faster way here
-    labels = np.full(sum(map(len, good)), -1)
-    labels[np.concatenate(good)] = peer.decode(None, rows, stretches, viterbi=True, serial=True).argmax(
-        axis=1
-    )
     model = GaussianHMM(6, zero_mean=True)
     model.startprob_, model.transmat_, model.means_ = peer.Pi, peer.P, np.zeros((6, rows.shape[1]))
     model.covariances_ = np.array([peer.get_covariance_matrix(state) for state in range(6)])
-    return np.split(labels, np.cumsum(list(map(len, good)))[:-1]), model.score(signals)
+    return model.predict(signals), model.score(signals)
 
 
 def states(write):
