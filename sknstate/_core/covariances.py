@@ -5,6 +5,8 @@ import numpy as np
 from .._kernels.products import shift_rows, trial_covariances
 from .typing import Array
 
+# Directions below this share of the largest variance are rounding error, also that of float32 data.
+RANK_TOLERANCE = 1e-10
 # Up to here, and while a trial stays in cache, our kernel is faster than BLAS.
 _FEW_CHANNELS = 64
 _CACHED_VALUES = 2**17

@@ -61,11 +61,10 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
     """Validates, and gives the output the input's form and its facts.
 
     A subclass checks its parameters and learns in `_fit`, and defines `_transform`. Both get the good
-    stretches as trials, and the output is `_fill` at bad samples. ``signals.whole`` has the trials as they
+    stretches as trials, and the output is NaN at bad samples. ``signals.whole`` has the trials as they
     came. A step that changes the times, the channels or the marks says so in `_output_facts`.
     """
 
-    _fill = np.nan
     # Whether `_fit` does without the samples, so that all of them may be bad.
     _learns_nothing = False
     _takes_nan = False
@@ -94,9 +93,7 @@ class SignalTransformer(SignalOutputMixin, SignalEstimator):
         """
         signals = self._to_transform(self._validate(X, whole=True))
         facts = self._output_facts(signals.whole)
-        return self._as_configured(
-            signals.mirror_trials(self._transform(signals), fill=self._fill, facts=facts), X
-        )
+        return self._as_configured(signals.mirror_trials(self._transform(signals), facts=facts), X)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the output channels, from `input_features` or the channel names seen in ``fit``."""

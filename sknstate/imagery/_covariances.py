@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.covariances import shrink
+from .._core.covariances import RANK_TOLERANCE, shrink
 from .._core.signals import Signals, kernel_array
 from .._core.threads import map_threads
 from .._core.typing import Array
@@ -18,8 +18,6 @@ METRICS = (
     "ale", "thompson",
 )  # fmt: skip
 
-# Directions below this share of the largest variance are rounding error, also that of float32 data.
-_RANK_TOLERANCE = 1e-10
 # Relative to the mean variance: keeps every matrix positive definite where a logarithm is taken.
 RIDGE = 1e-9
 _SINGULAR_SHRINKAGE = 1e-3
@@ -72,7 +70,7 @@ def principal_subspace(covariance: Array) -> Array:
         raise ValueError(
             "Every channel of X is constant within each trial. Check the channels and the window."
         )
-    kept = variances > _RANK_TOLERANCE * variances[-1]
+    kept = variances > RANK_TOLERANCE * variances[-1]
     # At full rank the channels themselves serve, since some estimators and means depend on the basis.
     basis = np.eye(len(covariance)) if kept.all() else np.linalg.eigh(covariance)[1][:, kept].T
     return basis / np.sqrt(variances[kept].mean())
@@ -86,7 +84,7 @@ def mean_covariance(covariances: Array, metric: str) -> Array:
 
     # These means need positive definite matrices: flat trials are left out, and singular ones shrunk.
     eigenvalues = np.linalg.eigvalsh(covariances)
-    has_signal = eigenvalues[:, -1] > _RANK_TOLERANCE
-    is_singular = eigenvalues[:, 0] < _RANK_TOLERANCE * eigenvalues[:, -1]
+    has_signal = eigenvalues[:, -1] > RANK_TOLERANCE
+    is_singular = eigenvalues[:, 0] < RANK_TOLERANCE * eigenvalues[:, -1]
     definite = np.where(is_singular[:, None, None], shrink(covariances, _SINGULAR_SHRINKAGE), covariances)
     return gmean(definite[has_signal], metric=metric) if has_signal.any() else covariances.mean(axis=0)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import linalg
 
+from .._core.covariances import RANK_TOLERANCE
 from .._core.facts import Facts
 from .._core.marks import Marks
 from .._core.parameters import check_integer, check_option
@@ -17,8 +18,6 @@ from .._core.transformer import BlockTransformer
 from .._core.typing import Array
 
 _MOST_BY_DEFAULT = 40
-# Directions below this share of the largest variance are rounding error, also that of float32 data.
-_RANK_TOLERANCE = 1e-10
 _TASK_VALUES = 2**19
 # The covariance of so many features takes 2 GB.
 _MOST_FEATURES = 2**14
@@ -83,7 +82,7 @@ class DelayPCA(BlockTransformer):
         variances, axes = linalg.eigh(covariance, subset_by_index=(size - wanted, size - 1))
         if not variances[-1] > 0:
             raise ValueError("Every channel of X is flat, so it has no components. Check the recording.")
-        kept = np.flatnonzero(variances > _RANK_TOLERANCE * variances[-1])[::-1]
+        kept = np.flatnonzero(variances > RANK_TOLERANCE * variances[-1])[::-1]
         if self.n_components is not None and len(kept) < wanted:
             warnings.warn(
                 f"The embedded data has rank {len(kept)}, so there are that many components, not {wanted}. "
